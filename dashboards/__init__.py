@@ -1,0 +1,1 @@
+"""Shows a session file, live or finished: the Bokeh pages and the report."""

@@ -1,0 +1,1 @@
+"""Acquisition: settings, inputs, files, the pipeline, alerts, outputs and the session file."""

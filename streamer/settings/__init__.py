@@ -1,0 +1,48 @@
+"""The configuration: one model for each TOML table."""
+
+from pydantic import Field
+
+from streamer.kinds import Kind
+from streamer.settings.alerts import AlertSettings
+from streamer.settings.analysis import (
+    AnalysisSettings,
+    ChannelSettings,
+    SubjectSettings,
+    SynchronySettings,
+)
+from streamer.settings.base import Table
+from streamer.settings.dashboard import DashboardSettings
+from streamer.settings.inputs import BrokerSettings, LimitSettings, LslSettings, MqttSettings
+from streamer.settings.operation import MonitorSettings, SessionSettings
+from streamer.settings.outputs import OutputSettings
+
+
+class Settings(Table):
+    """It never holds a secret, only where to find one, so it can be stored and shown."""
+
+    lsl: list[LslSettings] = Field(default_factory=list)
+    """LSL streams to follow."""
+    mqtt: list[MqttSettings] = Field(default_factory=list)
+    """MQTT brokers to subscribe to."""
+    broker: BrokerSettings | None = None
+    """The embedded broker."""
+    limits: LimitSettings = LimitSettings()
+    """What the inputs refuse."""
+    kinds: dict[Kind, AnalysisSettings] = Field(default_factory=dict)
+    """Changes to the analysis of every channel of a kind."""
+    channels: list[ChannelSettings] = Field(default_factory=list)
+    """Changes to the analysis of the channels that match. Later entries win."""
+    subjects: dict[str, SubjectSettings] = Field(default_factory=dict)
+    """What is known of each subject."""
+    synchrony: SynchronySettings = SynchronySettings()
+    """Complexity synchronization between a subject's channels."""
+    alerts: AlertSettings = AlertSettings()
+    """When to alert."""
+    outputs: OutputSettings = OutputSettings()
+    """Where readings and alerts are sent."""
+    session: SessionSettings = SessionSettings()
+    """The session file."""
+    monitor: MonitorSettings = MonitorSettings()
+    """The monitor's watch on itself."""
+    dashboard: DashboardSettings = DashboardSettings()
+    """The web pages."""

@@ -1,0 +1,7 @@
+"""Settings of the outputs."""
+
+from streamer.settings.base import Table
+
+
+class OutputSettings(Table):
+    pass
