@@ -1,0 +1,80 @@
+"""How events are laid out as rows of the journal, and read back unchanged."""
+
+import json
+import sqlite3
+from collections.abc import Iterable
+from dataclasses import asdict
+
+import numpy as np
+
+from algorithms.jit import Floats
+from streamer.events import Channel, Chunk, Command, Event, Stall
+from streamer.records import to_json
+
+Entry = Chunk | Stall | Command
+
+# Far less than a sample at any rate, and far more than rounding after a year.
+_SAME_INSTANT = 1e-7
+
+
+def pack(samples: Floats) -> tuple[str, bytes]:
+    """The samples as float32 where that loses nothing, else as float64."""
+    if len(samples) > 4:
+        with np.errstate(over="ignore"):
+            narrow = samples.astype("<f4")
+        if (narrow == samples).all():
+            return "<f4", narrow.tobytes()
+    return "<f8", samples.astype("<f8", copy=False).tobytes()
+
+
+def describe(event: Stall | Command) -> str:
+    return to_json(asdict(event))
+
+
+def chunk_from(row: sqlite3.Row, channel: Channel) -> Chunk:
+    samples = np.frombuffer(row["samples"], row["dtype"]).astype(np.float64)
+    times = None if row["times"] is None else np.frombuffer(row["times"], "<f8").astype(np.float64)
+    return Chunk(channel, samples, row["t"], times, row["missing"])
+
+
+def event_from(row: sqlite3.Row) -> Stall | Command:
+    fields = json.loads(row["detail"])
+    return Stall(**fields) if row["type"] == "stall" else Command(**fields)
+
+
+def _continues(before: Chunk, chunk: Chunk) -> bool:
+    if chunk.missing or (chunk.channel is not before.channel and chunk.channel != before.channel):
+        return False
+    return chunk.times is not None or abs(chunk.t - before.end) < _SAME_INSTANT
+
+
+def _joined(run: list[Chunk]) -> Chunk:
+    first = run[0]
+    if len(run) == 1:
+        return first
+    times = [c.times for c in run if c.times is not None]
+    samples = np.concatenate([c.samples for c in run])
+    return Chunk(
+        first.channel, samples, first.t, np.concatenate(times) if times else None, first.missing
+    )
+
+
+def coalesce(events: Iterable[Event]) -> list[Entry]:
+    """Join each channel's consecutive chunks, but never across a stall or a command.
+
+    Markers are left out: they have a table of their own.
+    """
+    entries: list[list[Chunk] | Stall | Command] = []
+    runs: dict[tuple[str, str], list[Chunk]] = {}
+    for event in events:
+        if isinstance(event, Chunk):
+            run = runs.get(event.channel.key)
+            if run and _continues(run[-1], event):
+                run.append(event)
+            else:
+                runs[event.channel.key] = run = [event]
+                entries.append(run)
+        elif isinstance(event, Stall | Command):
+            runs.clear()
+            entries.append(event)
+    return [_joined(entry) if isinstance(entry, list) else entry for entry in entries]

@@ -1,0 +1,212 @@
+"""Reads a session file, finished or still being written."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Self
+
+from streamer.events import Channel, Chunk
+from streamer.records import Alert, Json, Marker, alert_from
+from streamer.session import database, journal
+from streamer.settings import Settings
+
+Mode = Literal["live", "file"]
+RecordTable = Literal["readings", "synchrony", "alerts"]
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """One start of the monitor, or one analysis of a file."""
+
+    id: int
+    mode: Mode
+    version: str
+    settings_json: str
+    after_journal: int
+    started: float
+    heartbeat: float
+    """The session clock at its latest commit. While it lives, this moves at least once a second."""
+    ended: bool
+    """Whether it shut down cleanly."""
+    status: Json
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.model_validate_json(self.settings_json)
+
+
+@dataclass(frozen=True, slots=True)
+class StoredChannel:
+    id: int
+    channel: Channel
+    samples: int
+    first_t: float | None
+    last_t: float | None
+    arrived: float | None
+    """The session clock when its latest samples came. For a derived channel, this and the three
+    fields above stay empty: its parent has them."""
+    index_in: float | None
+    """Seconds of signal still needed for an index: 0 when full, None if unknown."""
+    delta_in: float | None
+    last_reading: int | None
+    released: bool
+
+
+def channel_from(row: sqlite3.Row, parent: str | None = None) -> Channel:
+    return Channel(
+        row["subject"], row["name"], row["kind"], row["unit"], row["rate"], row["source"], parent
+    )
+
+
+class Session:
+    """A read-only view. Use it from one thread at a time."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.db = database.connect(path)
+        try:
+            meta = {key: json.loads(value) for key, value in self.db.execute("SELECT * FROM meta")}
+        except sqlite3.Error as error:
+            self.db.close()
+            raise database.unreadable(path, error) from error
+        self.origin: float | None = meta["origin"]
+        """The Unix time of t = 0, where it is known."""
+        self.title: str = meta["title"]
+        self.simulated: bool = meta["simulated"]
+        self._layouts: dict[int, Channel] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.db.close()
+
+    def runs(self) -> list[Run]:
+        """Oldest first. There is none only if the first was killed as it started."""
+        rows = self.db.execute("SELECT * FROM runs ORDER BY id").fetchall()
+        return [
+            Run(
+                id=row["id"],
+                mode=row["mode"],
+                version=row["version"],
+                settings_json=row["settings"],
+                after_journal=row["after_journal"],
+                started=row["started"],
+                heartbeat=row["heartbeat"],
+                ended=bool(row["ended"]),
+                status=json.loads(row["status"]),
+            )
+            for row in rows
+        ]
+
+    def settings(self) -> Settings:
+        """Those of the latest run."""
+        runs = self.runs()
+        return runs[-1].settings if runs else Settings()
+
+    def channels(self, subject: str | None = None) -> list[StoredChannel]:
+        where, values = ("", ()) if subject is None else ("WHERE subject = ?", (subject,))
+        return [
+            StoredChannel(
+                id=row["id"],
+                channel=channel_from(row, row["parent"]),
+                samples=row["samples"],
+                first_t=row["first_t"],
+                last_t=row["last_t"],
+                arrived=row["arrived"],
+                index_in=row["index_in"],
+                delta_in=row["delta_in"],
+                last_reading=row["last_reading"],
+                released=bool(row["released"]),
+            )
+            for row in self.db.execute(f"SELECT * FROM channels {where} ORDER BY id", values)
+        ]
+
+    def chunks(
+        self, channel_id: int, start: float = -math.inf, end: float = math.inf
+    ) -> Iterator[Chunk]:
+        """A raw channel's stored chunks that cover `start` to `end`; they may reach beyond."""
+        for _, chunk in self.placed_chunks(channel_id, start, end):
+            yield chunk
+
+    def placed_chunks(
+        self, channel_id: int, start: float = -math.inf, end: float = math.inf
+    ) -> Iterator[tuple[int, Chunk]]:
+        """As `chunks`, each with the count of the channel's samples before it."""
+        rows = self.db.execute(
+            """SELECT * FROM journal WHERE channel = :id AND type = 'samples' AND t <= :end
+               AND t >= ifnull((SELECT t FROM journal WHERE channel = :id AND type = 'samples'
+                                AND t <= :start ORDER BY t DESC LIMIT 1), :start)
+               ORDER BY t, id""",
+            {"id": channel_id, "start": start, "end": end},
+        )
+        for row in rows:
+            yield row["position"], self.chunk(row)
+
+    def chunk(self, row: sqlite3.Row) -> Chunk:
+        """The chunk in a ``samples`` row of the journal."""
+        layout = row["layout"]
+        if layout not in self._layouts:
+            query = """SELECT subject, name, layouts.* FROM layouts
+                       JOIN channels ON channels.id = channel WHERE layouts.id = ?"""
+            self._layouts[layout] = channel_from(self.db.execute(query, (layout,)).fetchone())
+        return journal.chunk_from(row, self._layouts[layout])
+
+    def entries(self, after: int, most: int) -> list[tuple[int, journal.Entry]]:
+        """The next rows of the journal, with their ids, in the order that they happened."""
+        rows = self.db.execute(
+            "SELECT * FROM journal WHERE id > ? ORDER BY id LIMIT ?", (after, most)
+        ).fetchall()
+        return [
+            (row["id"], self.chunk(row) if row["type"] == "samples" else journal.event_from(row))
+            for row in rows
+        ]
+
+    def readings(
+        self, channel_id: int, start: float = -math.inf, end: float = math.inf
+    ) -> Iterator[Json]:
+        query = "SELECT record FROM readings WHERE channel = ? AND t BETWEEN ? AND ? ORDER BY t"
+        return (json.loads(row[0]) for row in self.db.execute(query, (channel_id, start, end)))
+
+    def records_after(self, table: RecordTable, after: int, most: int) -> list[tuple[int, Json]]:
+        """The next records of a table, with their row ids, in the order that they were made."""
+        query = f"SELECT id, record FROM {table} WHERE id > ? ORDER BY id LIMIT ?"
+        return [(row[0], json.loads(row[1])) for row in self.db.execute(query, (after, most))]
+
+    def records(self, table: RecordTable) -> Iterator[Json]:
+        after = 0
+        while rows := self.records_after(table, after, 1000):
+            yield from (record for _, record in rows)
+            after = rows[-1][0]
+
+    def open_alerts(self) -> list[Alert]:
+        """The latest step of each alert that has not cleared."""
+        rows = self.db.execute("SELECT record FROM open_alerts ORDER BY id")
+        return [alert_from(json.loads(row[0])) for row in rows]
+
+    def markers(self) -> list[Marker]:
+        rows = self.db.execute("SELECT subject, t, text, source FROM markers ORDER BY t, id")
+        return [Marker(*row) for row in rows]
+
+    def inputs(self) -> list[Json]:
+        """The latest run's inputs, each with the fields of ``InputStatus``."""
+        return [
+            json.loads(r[0]) for r in self.db.execute("SELECT status FROM inputs ORDER BY name")
+        ]
+
+    def positions(self) -> dict[str, Json]:
+        rows = self.db.execute("SELECT key, position FROM positions")
+        return {key: json.loads(position) for key, position in rows}
+
+    def states(self, subject: str) -> dict[str, Json]:
+        rows = self.db.execute("SELECT channel, state FROM states WHERE subject = ?", (subject,))
+        return {channel: json.loads(state) for channel, state in rows}
+
+    def deliveries(self) -> dict[str, int]:
+        return {row["key"]: row["delivered"] for row in self.db.execute("SELECT * FROM deliveries")}

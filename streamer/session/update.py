@@ -1,0 +1,30 @@
+"""One step of a run, as it is handed to the session file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from streamer.events import Channel, Event
+from streamer.records import Json, Record
+
+Key = tuple[str, str]
+
+
+@dataclass(slots=True)
+class Update:
+    """It is stored whole or not at all, so that samples, readings and state always agree."""
+
+    now: float
+    """The session clock."""
+    events: list[Event] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+    channels: list[Channel] = field(default_factory=list)
+    """Those that are new or have changed, derived ones too."""
+    states: dict[Key, Json] = field(default_factory=dict)
+    positions: dict[str, Json] = field(default_factory=dict)
+    progress: dict[Key, tuple[float | None, float | None]] = field(default_factory=dict)
+    deliveries: dict[str, int] = field(default_factory=dict)
+    requests_done: int = 0
+    """The id of the last request that is among the events."""
+    inputs: list[Json] | None = None
+    status: Json | None = None
+    on_stored: list[Callable[[], None]] = field(default_factory=list)
