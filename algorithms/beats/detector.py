@@ -1,0 +1,152 @@
+"""What the detectors share: samples become waves, and waves wait for their verdict."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from algorithms.beats.selection import Rules, Wave, judge
+from algorithms.filters import as_signal
+from algorithms.jit import Floats
+
+MEMORY = 10.0
+"""Seconds of earlier waves among which a wave is judged."""
+LATENCY = 1.7
+"""Seconds after which a beat has been reported or never will be."""
+LOWEST_RATE = 20.0
+"""Hz. Below this even a pulse wave's upstroke falls between samples."""
+
+
+@dataclass(frozen=True, slots=True)
+class Detection:
+    """A beat, and the evidence that it is one."""
+
+    position: float
+    """Of the fiducial point, in samples since the detector's first."""
+    sbp: float | None = None
+    dbp: float | None = None
+    """The trough from which this beat rises. Both pressures are in the signal's unit."""
+    likeness: float = 1.0
+    """The correlation of its shape with the second most similar beat around it. Above 0.9 for a
+    beat of a recurring form, normal or ectopic; lower for noise and for a form seen only once."""
+    size: float = 1.0
+    """Its steepness, as a multiple of that of the beats around it."""
+    contrast: float = math.inf
+    """Its steepness, as a multiple of what goes on between beats."""
+
+
+class BeatDetector(ABC):
+    """A streaming detector. Its beats do not depend on how the samples were cut into pieces.
+
+    No filter has feedback and no threshold is carried along, so they do not depend on when the
+    detector was started either, once it has run for some `MEMORY` seconds.
+    """
+
+    def __init__(self, rate: float, rules: Rules, smear: float, reach: float, early: float) -> None:
+        """In seconds: `smear` is half a filter's length, `reach` how far a wave extends either
+        way, and `early` how long before its peak a wave's fiducial point can lie."""
+        if not LOWEST_RATE <= rate < math.inf:
+            raise ValueError(f"finding beats needs {LOWEST_RATE:g} Hz or more, not {rate:g}")
+        self.rate = rate
+        self._rules = rules
+        self._smear = math.ceil(smear * rate)
+        self._reach = math.ceil(reach * rate)
+        self._early = math.ceil(early * rate) + 1
+        self._ahead = int(LATENCY * rate) - self._smear - self._reach - self._early - 1
+        self._total = 0
+        self._unfiltered = np.empty(0)
+        self._traces: list[Floats] = []
+        self._searched = 0  # Every wave before this index is known.
+        self._waves: list[Wave] = []
+        self._waiting = 0  # How many of the last waves have no verdict yet.
+        self._last: Wave | None = None
+        self._flushed = False
+
+    @property
+    def settled(self) -> float:
+        """No beat will be reported before this position any more."""
+        if self._flushed:
+            return float(self._total)
+        return float(max(self._searched - self._ahead - self._early, 0))
+
+    def push(self, samples: ArrayLike) -> list[Detection]:
+        """The beats that these raw, finite samples settle."""
+        if self._flushed:
+            raise ValueError("this detector was flushed; make a new one for further samples")
+        x = as_signal(samples)
+        if len(x) == 0:
+            return []
+        if self._total == 0:
+            self._unfiltered = np.full(self._smear + self._reach, x[0])
+        self._total += len(x)
+        beats = []
+        piece = int(MEMORY * self.rate)  # Keeps the filters' work within the processor's cache.
+        for start in range(0, len(x), piece):
+            self._search(x[start : start + piece])
+            beats += self._decide(self._searched - self._ahead)
+        return beats
+
+    def flush(self) -> list[Detection]:
+        """The beats that were still waiting when the signal ended."""
+        if self._flushed or self._total == 0:
+            return []
+        self._search(np.full(self._smear + self._reach, self._unfiltered[-1]))
+        self._flushed = True
+        return self._decide(self._total)
+
+    @abstractmethod
+    def _filter(self, x: Floats) -> list[Floats]:
+        """Traces of `x`, each shorter by the smear at both ends. Waves are peaks of the first."""
+
+    @abstractmethod
+    def _peaks(self, feature: Floats, start: int, stop: int) -> list[int]:
+        """The peaks in `start:stop`, in order."""
+
+    @abstractmethod
+    def _describe(self, index: int, traces: list[Floats]) -> Wave | None:
+        """The wave in the middle of `traces`, which extend by the reach either way."""
+
+    def _rivals(self, wave: Wave, waves: list[Wave]) -> list[Wave]:
+        """The waves among which `wave` is judged; none if it cannot be a beat."""
+        return waves
+
+    def _pressures(self, wave: Wave) -> tuple[float | None, float | None]:
+        return None, None
+
+    def _search(self, x: Floats) -> None:
+        x = np.concatenate((self._unfiltered, x))
+        self._unfiltered = x[-2 * self._smear :].copy()
+        if len(x) <= 2 * self._smear:
+            return
+        traces = self._filter(x)
+        if self._traces:
+            traces = [np.concatenate(pair) for pair in zip(self._traces, traces, strict=True)]
+        reach = self._reach
+        stop = max(len(traces[0]) - reach, reach)
+        for peak in self._peaks(traces[0], reach, stop):
+            around = [trace[peak - reach : peak + reach + 1] for trace in traces]
+            if wave := self._describe(self._searched + peak - reach, around):
+                self._waves.append(wave)
+                self._waiting += 1
+        self._searched += stop - reach
+        self._traces = [trace[stop - reach :] for trace in traces]
+
+    def _decide(self, before: int) -> list[Detection]:
+        beats = []
+        while self._waiting and (wave := self._waves[-self._waiting]).index < before:
+            self._waiting -= 1
+            oldest, newest = wave.index - MEMORY * self.rate, wave.index + self._ahead
+            while self._waves[0].index < oldest:
+                del self._waves[0]
+            if self._last and self._last.index < oldest:
+                self._last = None
+            waves = self._rivals(wave, [w for w in self._waves if w.index <= newest])
+            verdict = judge(wave, waves, self._last, self.rate, self._rules) if waves else None
+            position = wave.index + wave.offset
+            if verdict and 0 <= position < self._total:
+                self._last = wave
+                evidence = verdict.likeness, verdict.size, verdict.contrast
+                beats.append(Detection(position, *self._pressures(wave), *evidence))
+        return beats
