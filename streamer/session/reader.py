@@ -169,20 +169,35 @@ class Session:
         ]
 
     def readings(
-        self, channel_id: int, start: float = -math.inf, end: float = math.inf
+        self,
+        channel_id: int,
+        start: float = -math.inf,
+        end: float = math.inf,
+        through: float = math.inf,
     ) -> Iterator[Json]:
-        query = "SELECT record FROM readings WHERE channel = ? AND t BETWEEN ? AND ? ORDER BY t"
-        return (json.loads(row[0]) for row in self.db.execute(query, (channel_id, start, end)))
+        """A channel's readings from `start` to `end`, as far as the row id `through`."""
+        query = """SELECT t, id, record FROM readings WHERE channel = ? AND (t, id) > (?, ?)
+                   AND t <= ? AND id <= ? ORDER BY t, id LIMIT 1000"""
+        after = (start, 0)
+        # In pages, because an open query would keep the writer's log from being folded in.
+        while rows := self.db.execute(query, (channel_id, *after, end, through)).fetchall():
+            yield from (json.loads(row["record"]) for row in rows)
+            after = (rows[-1]["t"], rows[-1]["id"])
 
     def records_after(self, table: RecordTable, after: int, most: int) -> list[tuple[int, Json]]:
         """The next records of a table, with their row ids, in the order that they were made."""
         query = f"SELECT id, record FROM {table} WHERE id > ? ORDER BY id LIMIT ?"
         return [(row[0], json.loads(row[1])) for row in self.db.execute(query, (after, most))]
 
-    def records(self, table: RecordTable) -> Iterator[Json]:
+    def newest(self, table: RecordTable) -> int:
+        """The id of the table's latest row, or 0."""
+        return int(self.db.execute(f"SELECT ifnull(max(id), 0) FROM {table}").fetchone()[0])
+
+    def records(self, table: RecordTable, through: float = math.inf) -> Iterator[Json]:
+        """All of a table's records, as far as the row id `through`."""
         after = 0
-        while rows := self.records_after(table, after, 1000):
-            yield from (record for _, record in rows)
+        while after < through and (rows := self.records_after(table, after, 1000)):
+            yield from (record for row, record in rows if row <= through)
             after = rows[-1][0]
 
     def open_alerts(self) -> list[Alert]:

@@ -1,6 +1,6 @@
 """One step of a run, as it is handed to the session file."""
 
-from collections.abc import Callable
+from collections import Counter
 from dataclasses import dataclass, field
 
 from streamer.events import Channel, Event
@@ -27,4 +27,20 @@ class Update:
     """The id of the last request that is among the events."""
     inputs: list[Json] | None = None
     status: Json | None = None
-    on_stored: list[Callable[[], None]] = field(default_factory=list)
+    lost: Counter[Key] = field(default_factory=Counter)
+    """Samples left out of it while the disk failed. The journal shows a gap in their place."""
+
+    def absorb(self, later: "Update") -> None:
+        """Take in the update that follows this one."""
+        self.now = later.now
+        self.events += later.events
+        self.records += later.records
+        self.channels += later.channels
+        self.states |= later.states
+        self.positions |= later.positions
+        self.progress |= later.progress
+        self.deliveries |= later.deliveries
+        self.requests_done = later.requests_done or self.requests_done
+        self.inputs = self.inputs if later.inputs is None else later.inputs
+        self.status = later.status or self.status
+        self.lost += later.lost

@@ -104,6 +104,7 @@ class SessionWriter:
         unsaved = self._unsaved.copy()
         with self.transaction():
             for update in updates:
+                unsaved.update(update.lost)
                 for channel in update.channels:
                     self._describe(channel)
             entries = journal.coalesce(e for update in updates for e in update.events)
@@ -115,10 +116,6 @@ class SessionWriter:
                 "UPDATE runs SET heartbeat = max(heartbeat, ?) WHERE id = ?", (now, self._run)
             )
         self._unsaved = unsaved
-
-    def skip(self, chunk: Chunk) -> None:
-        """Note samples that will never be stored, so that the journal shows a gap there."""
-        self._unsaved[chunk.channel.key] += len(chunk.samples) + chunk.missing
 
     def requests(self, after: int) -> list[tuple[int, Command]]:
         rows = self.db.execute("SELECT * FROM requests WHERE id > ? ORDER BY id", (after,))

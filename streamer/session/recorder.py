@@ -1,0 +1,199 @@
+"""Stores a live run on a thread of its own, so that a bad disk never stops the monitoring."""
+
+import logging
+import math
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+
+from streamer.events import Chunk, Command
+from streamer.records import Alert, Marker
+from streamer.session.retention import Retention
+from streamer.session.update import Update
+from streamer.session.writer import SessionWriter
+
+log = logging.getLogger(__name__)
+
+COMMIT_SECONDS = 0.08
+RETRY_SECONDS = 1.0
+TRIM_SECONDS = 1.0
+PATIENCE_SECONDS = 0.4
+"""The monitor waits for the disk when this far ahead of it, which bounds what a crash loses."""
+HUNG_SECONDS = 5.0
+BACKLOG_BYTES = 128_000_000
+
+_UNSTORABLE = (ValueError, TypeError, OverflowError, sqlite3.IntegrityError)
+
+
+def _samples(update: Update) -> int:
+    return sum(len(e.samples) for e in update.events if isinstance(e, Chunk))
+
+
+def _size(update: Update) -> int:
+    """Roughly its bytes in memory."""
+    return 1000 + 8 * _samples(update) + 400 * len(update.events) + 1500 * len(update.records)
+
+
+class Recorder:
+    """While the disk fails, updates wait in memory. Past `backlog` bytes the oldest samples and
+    readings are dropped and counted; alerts, markers and state never are."""
+
+    def __init__(
+        self, writer: SessionWriter, retention: Retention, backlog: int = BACKLOG_BYTES
+    ) -> None:
+        self.unsaved = 0
+        """Samples that will never be in the file."""
+        self.backlog = 0
+        """Bytes waiting to be stored."""
+        self.requests: deque[tuple[int, Command]] = deque()
+        """The dashboard's commands, for the monitor to take."""
+        self._writer = writer
+        self._retention = retention
+        self._limit = backlog
+        self._pending: deque[tuple[Update, int]] = deque()
+        self._essentials: Update | None = None
+        self._writing: list[Update] = []
+        self._submitted = self._taken = 0
+        self._callbacks: deque[tuple[int, Callable[[], None]]] = deque()
+        self._waiting_since: float | None = None
+        self._error: str | None = None
+        self._last_request = 0
+        self._trimmed = 0.0
+        self._changed = threading.Condition()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    @property
+    def failure(self) -> str | None:
+        """Why nothing is being stored, if so."""
+        if self._error is None and self._waited() > HUNG_SECONDS:
+            return "the disk does not answer"
+        return self._error
+
+    def _waited(self) -> float:
+        since = self._waiting_since
+        return 0.0 if since is None else time.monotonic() - since
+
+    def submit(self, update: Update, on_stored: Iterable[Callable[[], None]] = ()) -> None:
+        size = _size(update)
+        with self._changed:
+            self._submitted += 1
+            self._callbacks.extend((self._submitted, callback) for callback in on_stored)
+            self._pending.append((update, size))
+            self.backlog += size
+            if self._waiting_since is None:
+                self._waiting_since = time.monotonic()
+            while self.backlog > self._limit and self.failure and self._pending:
+                self._shed()
+            if self.failure:  # A broker stops sending if too much goes unacknowledged.
+                self._acknowledge()
+
+    def keep_pace(self, timeout: float) -> bool:
+        """Wait until the disk has caught up, unless it is failing. False if it has not yet."""
+        with self._changed:
+            return self._changed.wait_for(
+                lambda: self._waited() < PATIENCE_SECONDS or self.failure is not None, timeout
+            )
+
+    def flush(self, timeout: float) -> None:
+        """Wait until all that was submitted is stored."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting_since is None or self.failure, timeout)
+
+    def unsaved_alerts(self) -> list[Alert]:
+        """While the disk fails, the alerts that wait for it. They must be delivered regardless."""
+        if not self.failure:
+            return []
+        with self._changed:
+            updates = [*self._writing, self._essentials, *(u for u, _ in self._pending)]
+        return [r for u in updates if u for r in u.records if isinstance(r, Alert)]
+
+    def stop(self, timeout: float) -> bool:
+        """Store what is left. False if the disk did not take it."""
+        self._stopping.set()
+        self._thread.join(timeout)
+        return not self._thread.is_alive() and self._error is None
+
+    def _shed(self) -> None:
+        update, size = self._pending.popleft()
+        self.backlog -= size
+        self.unsaved += _samples(update)
+        for event in update.events:
+            if isinstance(event, Chunk):
+                update.lost[event.channel.key] += len(event.samples) + event.missing
+        update.events = [event for event in update.events if not isinstance(event, Chunk)]
+        update.records = [r for r in update.records if isinstance(r, Alert | Marker)]
+        if self._essentials is None:
+            self._essentials = update
+        else:
+            self._essentials.absorb(update)
+
+    def _acknowledge(self, through: float = math.inf) -> None:
+        while self._callbacks and self._callbacks[0][0] <= through:
+            self._callbacks.popleft()[1]()
+
+    def _run(self) -> None:
+        while not self._stopping.wait(RETRY_SECONDS if self._error else COMMIT_SECONDS):
+            self._cycle()
+        self._cycle()
+
+    def _cycle(self) -> None:
+        try:
+            if self._writing:  # They failed before, and go first so that the order holds.
+                self._store()
+            with self._changed:
+                taken_at, self._taken = time.monotonic(), self._submitted
+                self._writing = [self._essentials] if self._essentials else []
+                self._writing += [update for update, _ in self._pending]
+                self._essentials = None
+                self._pending.clear()
+                self.backlog = 0
+            if self._writing:
+                self._store()
+            with self._changed:
+                self._waiting_since = taken_at if self._pending else None
+                self._error = None
+                self._changed.notify_all()
+            for request in self._writer.requests(self._last_request):
+                self.requests.append(request)
+                self._last_request = request[0]
+        except Exception as error:  # Whatever it was, monitoring goes on and the user is told.
+            log.debug("Could not store", exc_info=True)
+            with self._changed:
+                self._error = str(error)
+                self._changed.notify_all()
+
+    def _store(self) -> None:
+        now = self._writing[-1].now
+        if time.monotonic() - self._trimmed > TRIM_SECONDS:
+            with self._writer.transaction():
+                self._retention.step(self._writer.db, now)
+            self._trimmed = time.monotonic()
+        try:
+            self._writer.write(self._writing)
+        except _UNSTORABLE:
+            self._store_singly()
+        with self._changed:
+            self._acknowledge(through=self._taken)
+            self._writing = []
+
+    def _store_singly(self) -> None:
+        """Leave out what no disk would take, so that it cannot hold up all that follows."""
+        while self._writing:
+            update = self._writing[0]
+            try:
+                self._writer.write([update])
+            except _UNSTORABLE:
+                log.exception("Part of the run could not be stored, and is left out")
+                self.unsaved += _samples(update)
+            with self._changed:
+                del self._writing[0]
