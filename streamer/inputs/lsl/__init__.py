@@ -1,0 +1,1 @@
+"""Input from Lab Streaming Layer."""
