@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.beats.selection import Rules, Wave, judge
+from algorithms.beats.selection import Rules, Scene, Wave
 from algorithms.filters import as_signal
 from algorithms.jit import Floats
 
-MEMORY = 10.0
+MEMORY = 20.0
 """Seconds of earlier waves among which a wave is judged."""
 LATENCY = 1.7
 """Seconds after which a beat has been reported or never will be."""
@@ -143,10 +143,12 @@ class BeatDetector(ABC):
             if self._last and self._last.index < oldest:
                 self._last = None
             waves = self._rivals(wave, [w for w in self._waves if w.index <= newest])
-            verdict = judge(wave, waves, self._last, self.rate, self._rules) if waves else None
             position = wave.index + wave.offset
-            if verdict and 0 <= position < self._total:
+            if not waves or not 0 <= position < self._total:
+                continue
+            scene = Scene(waves, self.rate, self._rules)
+            if scene.is_beat(wave, self._last):
                 self._last = wave
-                evidence = verdict.likeness, verdict.size, verdict.contrast
+                evidence = scene.likeness(wave), wave.height / scene.level, wave.contrast
                 beats.append(Detection(position, *self._pressures(wave), *evidence))
         return beats

@@ -7,7 +7,7 @@ from algorithms.beats.selection import Rules, Wave
 from algorithms.beats.waves import (
     correlate,
     gaussian,
-    mean_size,
+    contrast,
     outline,
     resolved,
     summits,
@@ -15,12 +15,12 @@ from algorithms.beats.waves import (
 )
 from algorithms.jit import Floats
 
-_RULES = Rules(clear=0.35, faint=0.15, shadow=0.36, contrast=2.5)
+_RULES = Rules(wake=0.5, distinct=4.0, alike=0.9)
 _CENTRE = 14.0
 _WIDTH = 0.025
 _SMOOTH = 0.008
 _SMEAR = 0.09
-_REACH = 0.25
+_REACH = 0.36
 _REFRACTORY = 0.18
 _QRS = 0.06
 _OUTLINE = 0.12
@@ -28,7 +28,7 @@ _OUTLINE = 0.12
 
 class EcgBeats(BeatDetector):
     def __init__(self, rate: float) -> None:
-        super().__init__(rate, _RULES, _SMEAR, _REACH, _QRS)
+        super().__init__(rate, _RULES, _SMEAR, _REACH, 0.0)
         t, bell = gaussian(_WIDTH, rate, _SMEAR)
         even, odd = bell * np.cos(2 * np.pi * _CENTRE * t), bell * np.sin(2 * np.pi * _CENTRE * t)
         self._even = even - bell * even.sum()
@@ -44,9 +44,11 @@ class EcgBeats(BeatDetector):
 
     def _describe(self, index: int, traces: list[Floats]) -> Wave | None:
         envelope, smooth, raw = traces
-        if not resolved(raw):
-            return None
         middle, half = self._reach, _OUTLINE * self.rate
+        height, highest = float(envelope[middle]), float(envelope.max())
+        if height < 0.1 * highest or not resolved(raw):
+            return None
         at = vertex(envelope, middle)
         shape = outline(smooth, at - half, at + half)
-        return Wave(index, at - middle, float(envelope[middle]), mean_size(envelope), shape)
+        herald = float(envelope[middle - round(0.28 * self.rate) : middle - round(0.12 * self.rate)].max())
+        return Wave(index, at - middle, height, contrast(envelope), height < 0.5 * highest, shape, herald)

@@ -1,11 +1,11 @@
 """Pulses in arterial pressure and in the photoplethysmogram."""
 
 from algorithms.beats.detector import BeatDetector
-from algorithms.beats.selection import SLOWEST, Rules, Wave
+from algorithms.beats.selection import Rules, Wave, beat_height
 from algorithms.beats.waves import (
     correlate,
     gaussian,
-    mean_size,
+    contrast,
     outline,
     resolved,
     summits,
@@ -13,11 +13,11 @@ from algorithms.beats.waves import (
 )
 from algorithms.jit import Floats
 
-_RULES = Rules(clear=0.4, faint=0.12, shadow=0.4, contrast=1.5, alike=0.95)
+_RULES = Rules(wake=0.5, distinct=4.0, alike=0.95)
 _WIDTH = 0.025
 _SMOOTH = 0.008
 _SMEAR = 0.09
-_REACH = 0.3
+_REACH = 0.36
 _REFRACTORY = 0.18
 _OUTLINE = (0.15, 0.25)
 
@@ -48,7 +48,7 @@ class PulseBeats(BeatDetector):
         at = vertex(slope, middle)
         shape = outline(smooth, at - _OUTLINE[0] * self.rate, at + _OUTLINE[1] * self.rate)
         height = float(slope[middle])
-        wave = Wave(index, at - middle, abs(height), mean_size(slope), shape, height > 0)
+        wave = Wave(index, at - middle, abs(height), contrast(slope), abs(height) < 0.6 * (slope * (1 if height > 0 else -1)).max(), shape, upward=height > 0)
         wave.top, wave.foot = (
             float(smooth[middle:].max()),
             float(smooth[middle // 2 : middle].min()),
@@ -57,8 +57,7 @@ class PulseBeats(BeatDetector):
 
     def _rivals(self, wave: Wave, waves: list[Wave]) -> list[Wave]:
         rises, falls = [w for w in waves if w.upward], [w for w in waves if not w.upward]
-        rank = int((waves[-1].index - waves[0].index) / self.rate / SLOWEST)
-        inverted = _steepness(falls, rank) > self._INVERTED * _steepness(rises, rank)
+        inverted = beat_height(falls, self.rate) > self._INVERTED * beat_height(rises, self.rate)
         if wave.upward == inverted:
             return []
         return falls if inverted else rises
@@ -69,8 +68,3 @@ class PressureBeats(PulseBeats):
 
     def _pressures(self, wave: Wave) -> tuple[float | None, float | None]:
         return wave.top, wave.foot
-
-
-def _steepness(waves: list[Wave], rank: int) -> float:
-    heights = sorted((w.height for w in waves), reverse=True)
-    return heights[min(rank, len(heights) - 1)] if heights else 0.0

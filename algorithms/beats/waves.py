@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from algorithms.jit import Floats, kernel
 
 SHAPE_POINTS = 32
+_STARKEST = 100.0
 
 
 def gaussian(width: float, rate: float, reach: float) -> tuple[Floats, Floats]:
@@ -92,9 +93,10 @@ def resolved(x: Floats) -> bool:
     return bool(high - low > 3.5 * step)
 
 
-@kernel
-def mean_size(y: Floats) -> float:
-    total = 0.0
-    for value in y:
-        total += abs(value)
-    return total / len(y)
+def contrast(feature: Floats) -> float:
+    """The size of `feature` at its middle over its median size, at most `_STARKEST`."""
+    size = np.abs(feature)
+    middle = len(size) // 2
+    height = float(size[middle])
+    size.partition(middle)
+    return height / max(float(size[middle]), height / _STARKEST)
