@@ -161,7 +161,7 @@ def write_edf(session: Session, path: Path, subject: str | None) -> None:
     )
     if records * sum(per_record) > _MOST_SAMPLES:
         raise UserError(
-            f"The signals come to {records * sum(per_record):,} samples, too many for one EDF file. "
+            f"The signals come to {records * sum(per_record):,} samples, too many for EDF. "
             "Export one subject with --subject, or read the session file itself."
         )
     annotations = list(_notes(session, subject, start))

@@ -110,6 +110,9 @@ class Input(Protocol):
     def stop(self) -> None:
         """Hand over what is held and end, within half a second."""
 
+    def close(self) -> None:
+        """After `stop`, once all is stored: send the last acknowledgements and disconnect."""
+
     def status(self) -> InputStatus:
         """A snapshot. Safe to call from any thread."""
 

@@ -6,8 +6,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from streamer.settings.base import Table
-
-ConnectionSettings = Table
+from streamer.settings.inputs import ConnectionSettings
 
 
 def check_webhook_url(url: str) -> str:
@@ -26,6 +25,12 @@ class MqttOutputSettings(ConnectionSettings):
     """What every topic starts with. Give each monitor on a broker its own."""
     readings: bool = True
     """Send readings and synchrony as well as alerts."""
+
+    @model_validator(mode="after")
+    def _has_no_topic(self) -> Self:
+        if self.topic:
+            raise ValueError("take the topic out of the url, and set prefix instead")
+        return self
 
 
 class WebhookSettings(Table):
