@@ -6,7 +6,7 @@ import os
 import socket
 import ssl
 import threading
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -61,6 +61,16 @@ class Client(aiomqtt.Client):
     @property
     def lost(self) -> bool:
         return self._disconnected.done()
+
+    async def publish_all(self, messages: Sequence[tuple[str, str]]) -> None:
+        """Topics and payloads, in order, at QoS 1. Fails as soon as the connection does."""
+        sending = [asyncio.create_task(self.publish(*message, qos=1)) for message in messages]
+        sent = asyncio.gather(*sending, return_exceptions=True)
+        either: list[asyncio.Future[Any]] = [sent, self._disconnected]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        if not sent.done() or any(sent.result()):
+            sent.cancel()
+            raise aiomqtt.MqttError("Not all were acknowledged")
 
 
 class Connection:

@@ -1,0 +1,3 @@
+from tests.streamer.inputs.conftest import listen
+
+__all__ = ["listen"]
