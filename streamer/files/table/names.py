@@ -1,0 +1,43 @@
+"""What the name of a column says: its unit, and whether it is a signal at all."""
+
+import re
+
+UNIT = (
+    r"[mµμun]?s|m?secs?|(?:milli|micro|nano)?seconds?|min|h|1/1024 ?s|[mµμun]?v|(?:milli|micro)?volts?"
+    r"|mm ?hg|kpa|cm ?h2o|bpm|1/min|hz|%|[md]?l(?:/min|/s)?|a\.?u\.?|nu|adu|counts|°c|m?g|k?ohm"
+)
+TIME_NAME = re.compile(
+    r"(.*[^a-z])?((date)?[ _]?times?([ _]?stamps?)?|date|elapsed|clock|(uhr)?zeit|datum|temps"
+    r"|tiempo|tempo|tijd|unix|epoch)([^a-z].*)?|.*timestamps?|(t|ts|m?s|secs?|seconds|millis|micros)"
+    rf"([ _.]+({UNIT}))?",
+    re.I,
+)
+COUNTER_NAME = re.compile(
+    r"(.*[^a-z])?(index|idx|n|nr|no|num(ber)?|n?seq(uence)?|count(er)?|row|id|#|unnamed.*)"
+    r"|samples?|beats?|frames?|packets?|",
+    re.I,
+)
+MARKER_NAME = re.compile(
+    r"(.*[^a-z])?(markers?|events?|comments?|annotations?|labels?|notes?|triggers?)([^a-z].*)?",
+    re.I,
+)
+KEY_NAME = re.compile(
+    r"(channel|signal|sensor|variable|subject|patient|participant|physio)(.?id)?", re.I
+)
+"""A column that says whose row it is, in a table of several signals one below the other."""
+
+_BRACKETED = re.compile(rf"(.*?)[\s,]*[(\[]\s*({UNIT})\s*[)\]]", re.I)
+_TRAILING = re.compile(rf".*?(?:[a-z0-9][\s_./,-]+|(?-i:[a-z](?=[A-Z]))|^)({UNIT})\.?", re.I)
+_UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{UNIT}|-|unit\w*|[dhmsy:./ -]{{5,}}", re.I)
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """``RR [ms]`` is RR, in ms. ``rr_ms`` is in ms too, and keeps its name."""
+    if match := _BRACKETED.fullmatch(title):
+        return match[1] or title, match[2]
+    match = _TRAILING.fullmatch(title)
+    return title, match[1] if match and match[1].lower() not in ("l", "g", "h") else ""
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT_CELL.fullmatch(cell))
