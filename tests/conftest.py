@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support import ROOT, missing
+from tests.support.commands import Running
 from tests.support.mosquitto import Mosquitto
 
 # Before any LSL call, and inherited by every child process: discovery stays on this machine.
@@ -57,3 +58,17 @@ def make_mosquitto(tmp_path_factory):
 @pytest.fixture
 def mosquitto(make_mosquitto):
     return make_mosquitto()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts ``entropulse`` commands in the background, and ends those that are left."""
+    started = []
+
+    def start(*arguments, **options):
+        started.append(Running(tmp_path, *arguments, **options))
+        return started[-1]
+
+    yield start
+    for command in started:
+        command.kill()
