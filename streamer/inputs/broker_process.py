@@ -7,6 +7,11 @@ import signal
 import sys
 import threading
 
+from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
+from amqtt.broker import Broker
+
+_UNSUPPORTED_VERSION = b"\x20\x02\x00\x01"
+
 
 def _end_with_parent() -> None:
     """The parent holds the other end of standard input, which closes however it dies."""
@@ -14,12 +19,40 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
-async def _serve(host: str, port: int) -> None:
-    from amqtt.broker import Broker
+class _Reader(StreamReaderAdapter):  # type: ignore[misc]
+    """Gives back the bytes that were read ahead, then the rest."""
 
+    def __init__(self, ahead: bytes, reader: asyncio.StreamReader) -> None:
+        super().__init__(reader)
+        self._ahead = ahead
+
+    async def read(self, n: int = -1) -> bytes:
+        if not self._ahead:
+            return await super().read(n)  # type: ignore[no-any-return]
+        data, self._ahead = (self._ahead, b"") if n < 0 else (self._ahead[:n], self._ahead[n:])
+        return data + await super().read(n - len(data)) if len(data) < n else data
+
+
+class _Broker(Broker):  # type: ignore[misc]
+    """amqtt misreads an MQTT 5 request and waits for more of it. Refused at once, a client can
+    fall back to 3.1.1 without first running into its timeout."""
+
+    async def stream_connected(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
+    ) -> None:
+        ahead = await reader.readexactly(12)  # Up to the version, in any request to connect.
+        if b"\x00\x04MQTT\x05" in ahead:
+            writer.write(_UNSUPPORTED_VERSION)
+            writer.close()
+        else:
+            adapters = _Reader(ahead, reader), StreamWriterAdapter(writer)
+            await self.external_connected(*adapters, listener_name)
+
+
+async def _serve(host: str, port: int) -> None:
     bind = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
     plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
-    broker = Broker({"listeners": {"default": {"type": "tcp", "bind": bind}}, "plugins": plugins})
+    broker = _Broker({"listeners": {"default": {"type": "tcp", "bind": bind}}, "plugins": plugins})
     try:
         await broker.start()
     except Exception as error:

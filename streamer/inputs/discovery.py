@@ -52,7 +52,7 @@ def _described(row: Found, nature: Nature) -> Found:
 
 def lsl_streams(wait: float) -> list[Found]:
     """It subscribes to nothing, so a sender that waits for a listener goes on waiting."""
-    infos = load().resolve_streams(wait)
+    infos = load().resolve_streams(max(wait, 0.7))  # Known peers are asked after half a second.
     with ThreadPoolExecutor(16) as pool:
         answers = list(pool.map(lambda info: describe_fully(info, timeout=1.0), infos))
     rows = [

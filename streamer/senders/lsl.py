@@ -16,7 +16,7 @@ from streamer.records import Marker
 _LONGEST_SKEW = 2.0
 """Seconds for which channels wait for another of their outlet, which may have ended."""
 _LINGER_SECONDS = 0.5
-_STRAGGLER_SECONDS = 2.0
+_STRAGGLER_SECONDS = 3.0
 
 Block = tuple[NDArray[np.float64], NDArray[np.float64]]
 """Rows of samples, and the time of each."""

@@ -22,7 +22,7 @@ _CLOCK_SECONDS = 5.0
 _CLOCK_PATIENCE = 2.5
 """Seconds for which samples wait for the first measurement of the sender's clock."""
 _PROBE_SECONDS = 1.0
-_STALE_SECONDS, _STALE_SECONDS_IRREGULAR = 10.0, 120.0
+_STALE_SECONDS = 10.0
 _PULL_VALUES = 65_536
 _BACKLOG_VALUES = 16_000_000
 _BUFFER_SAMPLES = 200_000
@@ -47,7 +47,7 @@ class Follower:
         self.stream, self.receiver = stream, receiver
         self.heard = time.monotonic()
         self.renew = False
-        """It ended although its outlet still answers, and a new inlet should take its place."""
+        """It ended because it had lost its seats, not its sender."""
         self._info, self._clock, self._inbox = info, roster.clock, inbox
         self._refusals, self._lock = refusals, lock
         limits = roster.limits
@@ -57,7 +57,7 @@ class Follower:
         self._pulled_values = 0
         self._batch: Batch | None = None
         self._clock_is_known = False
-        self._began = self._clock_due = self._probed = self.heard
+        self._began = self._opened = self._clock_due = self._probed = self.heard
         self._unanswered = 0
         self._retired = False
         self._stop = threading.Event()
@@ -95,6 +95,8 @@ class Follower:
                     break
                 if not more and (self._retired or not self._is_live()):
                     break
+                if self._is_stale():
+                    inlet = self._fresh(inlet)
             self._pull(inlet)
         except RuntimeError as error:  # All of pylsl's errors.
             log.debug("%s: %s", self.stream, error)
@@ -109,6 +111,7 @@ class Follower:
             self._info, min(max(round(seconds), 1), 100_000), recover=self.stream.is_recording
         )
         inlet.open_stream(timeout=3.0)
+        self._opened = time.monotonic()
         return inlet
 
     def _pull(self, inlet: Any) -> bool:
@@ -185,15 +188,20 @@ class Follower:
         now = time.monotonic()
         if now - max(self.heard, self._probed) < _PROBE_SECONDS * (1 if self.stream.rate else 2):
             return True
-        answers = self.answers()
+        self._unanswered = 0 if self.answers() else self._unanswered + 1
         self._probed = time.monotonic()
-        self._unanswered = 0 if answers else self._unanswered + 1
-        stale = _STALE_SECONDS_IRREGULAR
-        if self.stream.rate:
-            stale = max(_STALE_SECONDS, 5 / self.stream.rate)
-        # A link that broke without a word leaves the outlet answering, and this inlet deaf.
-        self.renew = answers and now - self.heard > stale
-        return not self.renew and self._unanswered < 3
+        return self._unanswered < 3
+
+    def _is_stale(self) -> bool:
+        """A link that broke without a word leaves the outlet answering, and the inlet deaf."""
+        silent = time.monotonic() - max(self.heard, self._opened)
+        return silent > _STALE_SECONDS and not self._unanswered
+
+    def _fresh(self, inlet: Any) -> Any:
+        """A new inlet, opened beside the old so that a sender that was only pausing loses nothing."""
+        fresh = self._open()
+        self._stop.wait(0.1)
+        return inlet if inlet.samples_available() else fresh
 
     def _finish(self) -> None:
         if not self._clock_is_known:

@@ -4,7 +4,8 @@ import logging
 import threading
 import time
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 from streamer.inputs.base import Inbox, InputStatus
 from streamer.inputs.lsl.description import Description, describe, describe_fully
@@ -16,16 +17,22 @@ from streamer.settings.inputs import LslSettings
 
 log = logging.getLogger(__name__)
 
-_LOOK_SECONDS = 0.1
+_SEARCH_SECONDS = (0.7, 0.7, 0.7, 0.7, 1.5)
+"""liblsl asks known peers half a second into a search. The long one is for slow networks."""
+_REST_SECONDS = 0.3
 _FORGET_SECONDS = 4.0
-_RETRY_SECONDS = 1.0
 _MISSING_SECONDS = 2.0
+
+
+class _Sighting(NamedTuple):
+    info: Any
+    stream: Description
+    at: float
 
 
 @dataclass(slots=True)
 class _Candidate:
     info: Any
-    due: float
     stream: Description | None = None
     """None until it has answered."""
     refusal: str = ""
@@ -47,12 +54,14 @@ class LslInput:
         self.name = name
         self._pylsl = load()
         self._settings, self._roster, self._inbox = settings, roster, inbox
+        self._on_air: dict[str, _Sighting] = {}
         self._candidates: dict[str, _Candidate] = {}
         self._followers: dict[str, Follower] = {}
+        self._renewed: set[str] = set()
         self._receivers: dict[tuple[str, ...], Receiver] = {}
         """By subject and channel names."""
         self._refusals = Refusals()
-        self._status = InputStatus(name, "waiting", self._missing([]))
+        self._status = InputStatus(name, "waiting", self._missing())
         self._logged = ""
         self._lock = threading.Lock()
         self._stop = threading.Event()
@@ -87,47 +96,48 @@ class LslInput:
             self._roster.release(subject)
 
     def _run(self) -> None:
-        resolver = self._pylsl.ContinuousResolver(forget_after=_FORGET_SECONDS)
-        began, on_air = time.monotonic(), dict[str, Description]()
-        while not self._stop.wait(_LOOK_SECONDS):
+        began = time.monotonic()
+        for seconds in cycle(_SEARCH_SECONDS):
             try:
-                infos = {info.uid(): info for info in resolver.results()}
-                on_air = {uid: on_air.get(uid) or describe(info) for uid, info in infos.items()}
-                self._update(
-                    {uid: infos[uid] for uid in infos if on_air[uid].matches(self._settings)}
-                )
-                self._report(list(on_air.values()), time.monotonic() - began > _MISSING_SECONDS)
+                self._search(seconds)
+                seen = self._on_air.items()
+                self._update({uid: s.info for uid, s in seen if s.stream.matches(self._settings)})
+                self._report(overdue=time.monotonic() - began > _MISSING_SECONDS)
             except Exception as error:  # Whatever one stream does, the search goes on.
                 self._roster.tell((self.name, type(error)), f"{self.name}: {error!r}")
+            if self._stop.wait(_REST_SECONDS if self._followers else 0.01):
+                return
+
+    def _search(self, seconds: float) -> None:
+        """Whole searches, unlike a continuous resolver, show twins at the same moment."""
+        infos, now = self._pylsl.resolve_streams(seconds), time.monotonic()
+        self._on_air = {uid: s for uid, s in self._on_air.items() if now - s.at < _FORGET_SECONDS}
+        self._on_air |= {info.uid(): _Sighting(info, describe(info), now) for info in infos}
 
     def _update(self, matching: dict[str, Any]) -> None:
-        now = time.monotonic()
+        self._candidates = {
+            uid: self._candidates.get(uid) or _Candidate(info)
+            for uid, info in matching.items()
+            if uid not in self._followers or not self._followers[uid].alive
+        }
+        for candidate in self._candidates.values():
+            candidate.stream = describe_fully(candidate.info, timeout=1.0)
         for uid, follower in list(self._followers.items()):
             if not follower.alive:
-                with self._lock:
-                    del self._followers[uid]
-                if not follower.renew:
-                    log.info("The LSL stream %s has gone.", follower.stream)
-                elif uid in matching:
-                    self._candidates[uid] = _Candidate(matching[uid], now)
-                for candidate in self._candidates.values():
-                    candidate.due = now
-        # A newcomer waits for one look, in which its twin would be seen as well.
-        self._candidates = {
-            uid: self._candidates.get(uid) or _Candidate(info, now + _LOOK_SECONDS / 2)
-            for uid, info in matching.items()
-            if uid not in self._followers
-        }
-        if not any(candidate.due <= now for candidate in self._candidates.values()):
-            return
-        for candidate in self._candidates.values():
-            if candidate.due <= now or candidate.stream is None:
-                candidate.stream = describe_fully(candidate.info, timeout=1.0)
-                candidate.due = time.monotonic() + _RETRY_SECONDS
+                self._let_go(uid)
         live = [candidate for candidate in self._candidates.values() if candidate.stream]
         # Markers last: whose they are depends on which subjects there are.
         for candidate in sorted(live, key=lambda c: c.stream is not None and c.stream.holds_text):
             self._consider(candidate, [c.stream for c in live if c.stream and c is not candidate])
+
+    def _let_go(self, uid: str) -> None:
+        with self._lock:
+            follower = self._followers.pop(uid)
+        if follower.renew:
+            self._renewed.add(uid)
+        else:
+            self._on_air.pop(uid, None)
+            log.info("The LSL stream %s has gone.", follower.stream)
 
     def _consider(self, candidate: _Candidate, others: list[Description]) -> None:
         stream = candidate.stream
@@ -195,7 +205,9 @@ class LslInput:
             self._followers[stream.uid] = follower
             del self._candidates[stream.uid]
             follower.start()
-        log.info("Following the LSL stream %s as %s.", stream, receiver.subject)
+        if stream.uid not in self._renewed:
+            log.info("Following the LSL stream %s.", stream)
+        self._renewed.discard(stream.uid)
 
     def _forget_overlapping(self, key: tuple[str, ...]) -> None:
         """A receiver that once had some of these channels no longer knows where they stand."""
@@ -207,7 +219,7 @@ class LslInput:
                 if other[0] != subject or not other[1] or set(names).isdisjoint(other[1:])
             }
 
-    def _report(self, on_air: list[Description], overdue: bool) -> None:
+    def _report(self, overdue: bool) -> None:
         refusal = next((c.refusal for c in self._candidates.values() if c.refusal and c.stream), "")
         if self._followers:
             self._status, self._logged = InputStatus(self.name, "up", refusal), ""
@@ -217,7 +229,7 @@ class LslInput:
             detail = f"The LSL stream for {self._wanted()} has gone. Start its sender again."
             self._status = InputStatus(self.name, "down", detail)
         else:
-            self._status = InputStatus(self.name, "waiting", self._missing(on_air))
+            self._status = InputStatus(self.name, "waiting", self._missing())
         if overdue and not (self._followers or refusal) and self._logged != self._status.state:
             self._logged = self._status.state
             log.warning("%s", self._status.detail)
@@ -225,7 +237,8 @@ class LslInput:
     def _wanted(self) -> str:
         return repr(input_name(self._settings).removeprefix("lsl "))
 
-    def _missing(self, on_air: list[Description]) -> str:
+    def _missing(self) -> str:
+        on_air = [sighting.stream for sighting in self._on_air.values()]
         if any(stream.matches(self._settings) for stream in on_air):
             return f"The LSL stream for {self._wanted()} does not answer. Check the firewall."
         names = sorted({stream.name for stream in on_air})

@@ -20,6 +20,7 @@ from streamer.records import Json
 
 _REMEMBERED = 200
 _MOST_HELD = 5000
+_CROWD, _CROWD_SECONDS = 64, 10.0
 _SUSPECT_SECONDS = 2.0
 _LONE_SUSPECT_SECONDS = 4.0
 _STARVED_SECONDS = 5.0
@@ -109,6 +110,12 @@ class Sequencer:
             self._begin_again()
             self._numbered = packet.seq is not None
         key = message.key
+        if (
+            self._early
+            and key < self._early[-1].key
+            and _sent_after(packet, self._early[-1].packet.sent)
+        ):
+            self._release(len(self._early))
         if self._key is None or key > self._key:
             self._ahead(message, key)
             return
@@ -163,7 +170,13 @@ class Sequencer:
             self.dropped.append(message)  # A repeat from before the sender started again.
         else:
             insort(self._early, message, key=_key_of)
-            self._release(max(0, len(self._early) - _MOST_HELD))
+            self._release(int(self._is_crowded()))
+
+    def _is_crowded(self) -> bool:
+        """In an upload no time passes, and a clock reset must not be sorted into what is held."""
+        early = self._early
+        span = (early[-1].packet.stamp or 0.0) - (early[0].packet.stamp or 0.0)
+        return len(early) > (_MOST_HELD if span < _CROWD_SECONDS else _CROWD)
 
     def _follows(self, key: float) -> bool:
         if self._key is None:
@@ -210,12 +223,15 @@ class Sequencer:
         full = self._numbered and key == 0 and self._key + 1 in _COUNTER_SIZES
         if full and (newer or (stamp is None and not message.redelivered)):
             return "wrap"
+        remembered_from = self._memory.keys[0] if self._memory.keys else math.inf
         same = known is not None and known[1] == _digest(packet)
         if not self._numbered:
+            if not same and _sent_after(packet, self._sent):
+                return "restart"
             if known or key == self._key:
                 return self._repeat()
-            if packet.sent and self._sent and packet.sent > self._sent + _SUSPECT_SECONDS:
-                return "suspect" if self._in_hole(key) else "restart"
+            if len(self._suspects) >= 3 and key > remembered_from and not self._in_hole(key):
+                return "restart"  # They have come among the stamps remembered, and match none.
         elif stamp is not None:
             # A sender may stamp a message afresh when it sends it again.
             if (known and known[0] == stamp) or (same and key > 1 and not self._suspects):
@@ -234,7 +250,6 @@ class Sequencer:
             return "suspect" if self._suspects or (silent and key <= 1) else "drop"
         if message.redelivered:
             return "drop"
-        remembered_from = self._memory.keys[0] if self._memory.keys else math.inf
         forgotten = self._first[0] <= key < remembered_from and (
             (stamp or 0.0) >= CALENDAR_FROM or (stamp is None and key > 1 and not self._suspects)
         )
@@ -278,3 +293,8 @@ class Sequencer:
 
 def _key_of(message: Message) -> float:
     return message.key
+
+
+def _sent_after(packet: Packet, sent: float | None) -> bool:
+    """Whether the phone's clock says that it is new, whatever the sensor's says."""
+    return packet.sent is not None and sent is not None and packet.sent > sent + _SUSPECT_SECONDS

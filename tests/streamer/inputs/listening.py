@@ -86,7 +86,7 @@ class Listener(Collected):
         self.storing = self.acknowledging = True
         settings = Settings.model_validate(settings)
         self.inputs = build_inputs(settings, self.inbox, self.clock, self.positions)
-        self._done = threading.Event()
+        self._done, self._busy = threading.Event(), threading.Lock()
         self._thread = threading.Thread(target=self._drain, daemon=True)
         self._thread.start()
         for entry in self.inputs:
@@ -94,13 +94,16 @@ class Listener(Collected):
 
     def _drain(self):
         while not self._done.is_set() or (self.storing and self.inbox.depth):
-            if not self.storing:
-                self._done.wait(0.02)
-                continue
-            for batch in self.inbox.take(0.02):
-                self.store(batch)
-                if batch.on_stored and self.acknowledging:
-                    batch.on_stored()
+            with self._busy:
+                for batch in self.inbox.take(0) if self.storing else ():
+                    self.store(batch)
+                    if batch.on_stored and self.acknowledging:
+                        batch.on_stored()
+            self._done.wait(0.01)
+
+    def behave(self, storing=True, acknowledging=True):
+        with self._busy:
+            self.storing, self.acknowledging = storing, acknowledging
 
     def close(self):
         for entry in self.inputs:

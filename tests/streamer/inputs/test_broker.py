@@ -1,0 +1,60 @@
+import signal
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from streamer.errors import UserError
+from streamer.inputs.broker import EmbeddedBroker
+from streamer.settings.inputs import BrokerSettings
+from tests.streamer.inputs.listening import beat_numbers
+from tests.support import free_port, listening, wait_for
+
+PARENT = """
+import sys
+from streamer.inputs.broker import EmbeddedBroker
+from streamer.settings.inputs import BrokerSettings
+broker = EmbeddedBroker(BrokerSettings(port=int(sys.argv[1])))
+broker.start()
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+def test_it_carries_messages_in_order_and_can_be_started_again(listen, device):
+    settings = BrokerSettings(port=free_port())
+    broker = EmbeddedBroker(settings)
+    monitor = listen(mqtt=[{"url": broker.url}])
+    for first in (0, 100):
+        broker.start()
+        try:
+            assert broker.alive
+            monitor.until("up")
+            device(settings.port).beats(range(first, first + 100))
+            monitor.has(first + 100)
+        finally:
+            broker.stop()
+        assert not (broker.alive or listening(settings.port))
+        monitor.until("down")
+    assert beat_numbers(monitor.samples()) == list(range(200))
+
+
+def test_a_port_in_use_gets_a_remedy():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        broker = EmbeddedBroker(BrokerSettings(port=taken.getsockname()[1]))
+        with pytest.raises(UserError, match=r"is in use.*Choose another"):
+            broker.start()
+    assert not broker.alive
+
+
+def test_it_ignores_ctrl_c_and_dies_with_a_parent_that_is_killed(device):
+    port, pipes = free_port(), {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", PARENT, str(port)], **pipes) as parent:
+        parent.stdout.readline()
+        (child,) = psutil.Process(parent.pid).children()
+        child.send_signal(signal.SIGINT)
+        device(port).beats([0])
+        parent.kill()
+        wait_for(lambda: not listening(port), "the broker to end")
