@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.beats.selection import Rules, Scene, Wave
+from algorithms.beats.selection import Scene, Wave
 from algorithms.filters import as_signal
 from algorithms.jit import Floats
 
@@ -15,6 +15,10 @@ MEMORY = 20.0
 """Seconds of earlier waves among which a wave is judged."""
 LATENCY = 1.7
 """Seconds after which a beat has been reported or never will be."""
+SMEAR = 0.1
+"""Seconds that a filter extends either way."""
+REACH = 0.36
+"""Seconds that a wave's surroundings extend either way."""
 LOWEST_RATE = 20.0
 """Hz. Below this even a pulse wave's upstroke falls between samples."""
 
@@ -34,7 +38,7 @@ class Detection:
     size: float = 1.0
     """Its steepness, as a multiple of that of the beats around it."""
     contrast: float = math.inf
-    """Its steepness, as a multiple of what goes on between beats."""
+    """Its steepness, as a multiple of the median around it. The peaks of noise have 2 to 4."""
 
 
 class BeatDetector(ABC):
@@ -44,16 +48,14 @@ class BeatDetector(ABC):
     detector was started either, once it has run for some `MEMORY` seconds.
     """
 
-    def __init__(self, rate: float, rules: Rules, smear: float, reach: float, early: float) -> None:
-        """In seconds: `smear` is half a filter's length, `reach` how far a wave extends either
-        way, and `early` how long before its peak a wave's fiducial point can lie."""
+    def __init__(self, rate: float, early: float) -> None:
+        """`early` is how many seconds before its peak a wave's fiducial point can lie."""
         if not LOWEST_RATE <= rate < math.inf:
             raise ValueError(f"finding beats needs {LOWEST_RATE:g} Hz or more, not {rate:g}")
         self.rate = rate
-        self._rules = rules
-        self._smear = math.ceil(smear * rate)
-        self._reach = math.ceil(reach * rate)
-        self._early = math.ceil(early * rate) + 1
+        self._smear = self._samples(SMEAR)
+        self._reach = self._samples(REACH)
+        self._early = self._samples(early) + 1
         self._ahead = int(LATENCY * rate) - self._smear - self._reach - self._early - 1
         self._total = 0
         self._unfiltered = np.empty(0)
@@ -98,36 +100,36 @@ class BeatDetector(ABC):
 
     @abstractmethod
     def _filter(self, x: Floats) -> list[Floats]:
-        """Traces of `x`, each shorter by the smear at both ends. Waves are peaks of the first."""
+        """Traces of `x`, each shorter by `SMEAR` at both ends. Waves are peaks of the first."""
 
     @abstractmethod
     def _peaks(self, feature: Floats, start: int, stop: int) -> list[int]:
         """The peaks in `start:stop`, in order."""
 
     @abstractmethod
-    def _describe(self, index: int, traces: list[Floats]) -> Wave | None:
-        """The wave in the middle of `traces`, which extend by the reach either way."""
+    def _describe(self, index: int, raw: Floats, traces: list[Floats]) -> Wave | None:
+        """The wave in the middle of `raw` and `traces`, which extend by `REACH` either way."""
 
     def _rivals(self, wave: Wave, waves: list[Wave]) -> list[Wave]:
         """The waves among which `wave` is judged; none if it cannot be a beat."""
         return waves
 
-    def _pressures(self, wave: Wave) -> tuple[float | None, float | None]:
-        return None, None
+    def _samples(self, seconds: float) -> int:
+        return math.ceil(seconds * self.rate)
 
     def _search(self, x: Floats) -> None:
         x = np.concatenate((self._unfiltered, x))
         self._unfiltered = x[-2 * self._smear :].copy()
         if len(x) <= 2 * self._smear:
             return
-        traces = self._filter(x)
+        traces = [*self._filter(x), x[self._smear : -self._smear]]
         if self._traces:
             traces = [np.concatenate(pair) for pair in zip(self._traces, traces, strict=True)]
         reach = self._reach
         stop = max(len(traces[0]) - reach, reach)
         for peak in self._peaks(traces[0], reach, stop):
-            around = [trace[peak - reach : peak + reach + 1] for trace in traces]
-            if wave := self._describe(self._searched + peak - reach, around):
+            *around, raw = [trace[peak - reach : peak + reach + 1] for trace in traces]
+            if wave := self._describe(self._searched + peak - reach, raw, around):
                 self._waves.append(wave)
                 self._waiting += 1
         self._searched += stop - reach
@@ -146,9 +148,9 @@ class BeatDetector(ABC):
             position = wave.index + wave.offset
             if not waves or not 0 <= position < self._total:
                 continue
-            scene = Scene(waves, self.rate, self._rules)
+            scene = Scene(waves, self.rate)
             if scene.is_beat(wave, self._last):
                 self._last = wave
-                evidence = scene.likeness(wave), wave.height / scene.level, wave.contrast
-                beats.append(Detection(position, *self._pressures(wave), *evidence))
+                evidence = scene.likeness(wave), wave.height / scene.height, wave.contrast
+                beats.append(Detection(position, wave.systolic, wave.diastolic, *evidence))
         return beats

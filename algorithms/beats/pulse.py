@@ -1,59 +1,62 @@
 """Pulses in arterial pressure and in the photoplethysmogram."""
 
-from algorithms.beats.detector import BeatDetector
-from algorithms.beats.selection import Rules, Wave, beat_height
-from algorithms.beats.waves import (
-    correlate,
-    gaussian,
-    contrast,
-    outline,
-    resolved,
-    summits,
-    vertex,
-)
+from algorithms.beats.detector import REACH, SMEAR, BeatDetector
+from algorithms.beats.selection import Wave, beat_height
+from algorithms.beats.waves import contrast, correlate, gaussian, outline, resolved, summits, vertex
 from algorithms.jit import Floats
 
-_RULES = Rules(wake=0.5, distinct=4.0, alike=0.95)
-_WIDTH = 0.025
-_SMOOTH = 0.008
-_SMEAR = 0.09
-_REACH = 0.36
+# Seconds.
+_WIDTH = 0.025  # The slope is taken over about the length of an upstroke.
+_SMOOTH = 0.006  # Takes hum and rounding off the pressures, and under 1 % off the pulse.
 _REFRACTORY = 0.18
-_OUTLINE = (0.15, 0.25)
+_FOOT = 0.18  # From the trough to the steepest point, at most.
+_BEFORE, _AFTER = 0.15, 0.25  # The outline, around the steepest point.
+# Shares of the steepest wave within reach.
+_NEGLIGIBLE, _SHADOW = 0.05, 0.6
+_DRIFT = 1.2  # The contrast of a steady drift is 1, and that of a sine wave 1.41.
 
 
 class PulseBeats(BeatDetector):
+    """Finds the pulses of a photoplethysmogram at the steepest points of their upstrokes.
+
+    A pulse rises faster than it falls, which tells which way up the sensor gives it.
+    """
+
     _INVERTED = 1.1
+    """How much steeper than the rises the falls must be for the signal to be upside down."""
 
     def __init__(self, rate: float) -> None:
-        super().__init__(rate, _RULES, _SMEAR, _REACH, 0.0)
-        t, bell = gaussian(_WIDTH, rate, _SMEAR)
-        self._slope = bell * t / (bell @ t**2)
-        self._smooth = gaussian(_SMOOTH, rate, _SMEAR)[1]
+        super().__init__(rate, early=0.0)
+        t, bell = gaussian(_WIDTH, rate, SMEAR)
+        self._slope = _WIDTH * bell * t / (bell @ t**2)
+        self._smooth = gaussian(_SMOOTH, rate, SMEAR)[1]
 
     def _filter(self, x: Floats) -> list[Floats]:
-        raw = x[self._smear : -self._smear]
-        return [correlate(x, self._slope), correlate(x, self._smooth), raw]
+        return [correlate(x, self._slope), correlate(x, self._smooth)]
 
     def _peaks(self, feature: Floats, start: int, stop: int) -> list[int]:
-        apart = round(_REFRACTORY * self.rate)
+        apart = self._samples(_REFRACTORY)
         rises, falls = summits(feature, start, stop, apart), summits(-feature, start, stop, apart)
         return sorted(rises.tolist() + falls.tolist())
 
-    def _describe(self, index: int, traces: list[Floats]) -> Wave | None:
-        slope, smooth, raw = traces
-        if not resolved(raw):
+    def _describe(self, index: int, raw: Floats, traces: list[Floats]) -> Wave | None:
+        middle = self._samples(REACH)
+        upward = bool(traces[0][middle] > 0)
+        slope, smooth = traces if upward else (-trace for trace in traces)
+        height, steepest = float(slope[middle]), float(slope.max())
+        if height < _NEGLIGIBLE * steepest or not resolved(raw, height):
             return None
-        middle = self._reach
+        if (standing := contrast(slope)) < _DRIFT:
+            return None
         at = vertex(slope, middle)
-        shape = outline(smooth, at - _OUTLINE[0] * self.rate, at + _OUTLINE[1] * self.rate)
-        height = float(slope[middle])
-        wave = Wave(index, at - middle, abs(height), contrast(slope), abs(height) < 0.6 * (slope * (1 if height > 0 else -1)).max(), shape, upward=height > 0)
-        wave.top, wave.foot = (
-            float(smooth[middle:].max()),
-            float(smooth[middle // 2 : middle].min()),
-        )
+        shape = outline(smooth, at - _BEFORE * self.rate, at + _AFTER * self.rate)
+        shadowed = height < _SHADOW * steepest
+        wave = Wave(index, at - middle, height, standing, shadowed, shape, upward=upward)
+        self._measure(wave, smooth, middle)
         return wave
+
+    def _measure(self, wave: Wave, smooth: Floats, middle: int) -> None:
+        """A photoplethysmogram has no pressures."""
 
     def _rivals(self, wave: Wave, waves: list[Wave]) -> list[Wave]:
         rises, falls = [w for w in waves if w.upward], [w for w in waves if not w.upward]
@@ -64,7 +67,16 @@ class PulseBeats(BeatDetector):
 
 
 class PressureBeats(PulseBeats):
-    _INVERTED = 1.5
+    """Finds the pulses of arterial pressure, with the systolic and diastolic pressure of each.
 
-    def _pressures(self, wave: Wave) -> tuple[float | None, float | None]:
-        return wave.top, wave.foot
+    The pressures of a signal that is upside down are those of its negative.
+    """
+
+    _INVERTED = 1.5  # Pressure is hardly ever upside down, so it takes more evidence.
+
+    def _measure(self, wave: Wave, smooth: Floats, middle: int) -> None:
+        # At a fast rate the next pulse is within reach too: stop where this one has fallen back.
+        pulse = smooth[middle:]
+        end = int((pulse < pulse[0]).argmax()) or len(pulse)
+        wave.systolic = float(pulse[:end].max())
+        wave.diastolic = float(smooth[middle - self._samples(_FOOT) : middle].min())

@@ -1,4 +1,7 @@
-"""Which waves are beats. Each is judged once, among the waves before it and just after it."""
+"""Which waves are beats. Each is judged once, among the waves before it and just after it.
+
+Every rule compares a wave with its neighbours, so none depends on gain, offset or rate.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +12,20 @@ import numpy as np
 
 from algorithms.jit import Floats
 
-SLOWEST = 3.0
-"""Seconds. Over many seconds a heart beats at least this often, so that many waves are beats."""
+# Heights, as shares of a beat's. P, T and dicrotic waves seldom reach the first.
+_CLEAR, _WEAK, _SMALL, _FAINT = 1 / 3, 0.25, 0.15, 0.1
+# Contrasts. The peaks of Gaussian noise typically have 2.3, and seldom more than 4.
+_NOISE, _DISTINCT, _STARK = 2.8, 4.0, 8.0
+# Correlations between shapes.
+_SIMILAR, _SAME = 0.9, 0.95
+_SAME_HEIGHT = 1.4  # Breathing changes the height of one form of beat by less than this factor.
+# Shares of the usual interval.
+_ON_TIME, _ROOM, _GAP = 0.8, 1.3, 1.5
+# Seconds.
+_SLOWEST = 3.0  # Over many seconds, a heart beats at least this often.
+_CROWDED = 0.28  # Only a tachycardia brings beats closer, and it repeats one form.
+_WAKE = 0.45  # To the end of the T wave at 60 a minute. It goes with the interval's root (Bazett).
+_RECENT = 15  # The waves that say whether the signal is noise at present.
 
 
 @dataclass(slots=True, eq=False)
@@ -24,87 +39,114 @@ class Wave:
     contrast: float
     """`height` over the feature's median size around the wave."""
     shadowed: bool
-    """Whether a much higher wave is so near that this one may be a part of that beat."""
+    """Whether a much stronger wave is so near that this one may be a part of that beat."""
     shape: Floats
     herald: float = 0.0
-    """The feature's height just before the wave: of a QRS complex, its P wave."""
+    """The feature's height just before the wave: for a QRS complex, that of its P wave."""
     upward: bool = True
-    top: float = math.nan
-    foot: float = math.nan
-
-
-@dataclass(frozen=True, slots=True)
-class Rules:
-    """What differs between kinds of signal."""
-
-    wake: float
-    """Seconds after a beat in which a low wave is taken for its T wave or dicrotic wave."""
-    distinct: float
-    """The contrast that noise seldom reaches."""
-    alike: float
-    """The correlation of shapes that noise seldom reaches."""
-
-
-class P:
-    clear=0.4; small=0.15; faint=0.1; due=1.3; ontime=0.8; twin=0.95; clean=2.0; gap=1.5; her=1.5; nb=0.75; fc=0.5
+    systolic: float | None = None
+    diastolic: float | None = None
 
 
 def beat_height(waves: list[Wave], rate: float) -> float:
-    """A height that only beats reach often enough: a few artefacts or a pause do not move it."""
+    """A height that only beats reach so often. A few artefacts or a pause do not move it."""
     if not waves:
         return 0.0
     heights = sorted([wave.height for wave in waves], reverse=True)
-    rank = int((waves[-1].index - waves[0].index) / rate / SLOWEST)
+    rank = int((waves[-1].index - waves[0].index) / rate / _SLOWEST)
     return heights[min(rank, len(heights) - 1)]
 
 
 class Scene:
-    """The waves around one that is to be judged, and what they say of the beats there."""
+    """The waves around one that is to be judged, and what they say of the beats there.
 
-    def __init__(self, waves: list[Wave], rate: float, rules: Rules) -> None:
-        self._waves, self._rate, self._rules = waves, rate, rules
-        self._wake = rules.wake * rate
-        free = [w for w in waves if not w.shadowed] or waves
+    A first pass picks the likely beats by height and contrast alone. They give the usual height,
+    interval and shapes. No earlier verdict enters these, so a mistake cannot perpetuate itself.
+    """
+
+    def __init__(self, waves: list[Wave], rate: float) -> None:
+        self._rate = rate
+        self._free = free = [wave for wave in waves if not wave.shadowed] or waves
         tall = beat_height(free, rate)
-        tall = min(tall, beat_height([w for w in free if w.contrast >= rules.distinct], rate) or tall)
-        self._herald = median([w.herald for w in free if w.height >= tall])
+        # A long burst of noise is tall, but not distinct.
+        distinct = [wave for wave in free if wave.contrast >= _DISTINCT]
+        tall = min(tall, beat_height(distinct, rate) or tall)
+        heralds = sorted([wave.herald for wave in free if wave.height >= _CLEAR * tall])
+        self._herald = heralds[len(heralds) // 4]
+
+        # Small distinct waves count too: they are the normal beats between tall ectopic ones.
+        clear, small = _CLEAR * tall, max(_SMALL * tall, 2 * self._herald)
         self._likely: list[Wave] = []
-        previous = -math.inf
-        small = max(P.small * tall, 2 * self._herald)
-        for w in free:
-            if w.height >= P.clear * tall or (w.height >= small and w.contrast >= rules.distinct and w.index - previous > self._wake):
-                self._likely.append(w)
-                previous = w.index
-        self.level = median([w.height for w in self._likely])
+        wake_ends = -math.inf
+        for wave in free:
+            if wave.height >= clear or (
+                wave.height >= small and wave.contrast >= _DISTINCT and wave.index > wake_ends
+            ):
+                self._likely.append(wave)
+                wake_ends = wave.index + _WAKE * rate
+
+        self.height = median([wave.height for wave in self._likely])
         intervals = [b.index - a.index for a, b in pairwise(self._likely)]
-        self._usual = median(intervals[-9:]) if intervals else rate
-        self._shapes = np.array([w.shape for w in self._likely])
+        self._interval = median(intervals) if intervals else rate
+        self._shapes = np.array([wave.shape for wave in self._likely])
 
     def likeness(self, wave: Wave, spread: float = math.inf) -> float:
-        scores = sorted(s for s, w in zip((self._shapes @ wave.shape).tolist(), self._likely, strict=True) if w is not wave and w.height / spread < wave.height < w.height * spread)
+        """The second best correlation with a likely beat within a factor of `spread` in height.
+
+        The best of many could be luck.
+        """
+        low, high = wave.height / spread, wave.height * spread
+        pairs = zip(self._likely, (self._shapes @ wave.shape).tolist(), strict=True)
+        scores = sorted(
+            [r for other, r in pairs if other is not wave and low < other.height < high]
+        )
         return float(scores[-min(2, len(scores))]) if scores else 0.0
 
     def is_beat(self, wave: Wave, last: Wave | None) -> bool:
-        rules, usual = self._rules, self._usual
-        likely = wave in self._likely or (wave.height >= P.clear * self.level and not wave.shadowed)
-        twin = self.likeness(wave, 1.4)
+        """The verdict on `wave`, where `last` is the beat before it."""
+        following = next((other for other in self._likely if other.index > wave.index), None)
         since = wave.index - last.index if last else math.inf
-        following = next((w for w in self._likely if w.index > wave.index), None)
         until = following.index - wave.index if following else math.inf
-        if twin < rules.alike:
-            around = [w.contrast for w in self._likely[-7:]]
-            if max(median(around), wave.contrast*0) < P.nb * rules.distinct and wave.contrast < 1.5 * rules.distinct:
-                return False
-        if likely:
-            if since > P.ontime * usual or since + until > P.due * usual:
-                return True
-            return twin >= P.twin and wave.height > 0.6 * self.level or (wave.contrast > P.clean * rules.distinct and min(since, until) > 0.3 * self._rate)
-        if wave.shadowed:
-            return twin >= P.twin and since > P.ontime * usual and wave.height > 0.6 * self.level
-        if since + until < P.gap * usual or since < max(0.5 * usual, min(self._wake, P.ontime * usual)) or until < 0.5 * usual:
+        recurs = self._recurs(wave)
+        if not recurs and wave.contrast < _STARK and self._is_noise():
             return False
-        if any(w.height > wave.height and 0 < w.index - wave.index < 0.6 * usual and not w.shadowed and w is not following for w in self._waves[-8:]):
+        if last and since < _CROWDED * self._rate and wave.shape @ last.shape < _SIMILAR:
+            return recurs and not self._recurs(last) and wave.height > last.height / 2
+        if following and until < _CROWDED * self._rate and not recurs and self._recurs(following):
             return False
-        if wave.height >= max(P.faint * self.level, P.her * self._herald) and wave.contrast > P.fc * rules.distinct:
+
+        on_time = since > _ON_TIME * self._interval
+        ordinary = recurs and wave.height * _SAME_HEIGHT**2 > self.height
+        if wave in self._likely or (wave.height >= _CLEAR * self.height and not wave.shadowed):
+            # An extra wave inside one ordinary interval is noise unless it shows otherwise.
+            has_room = on_time or since + until > _ROOM * self._interval
+            return has_room or ordinary or wave.contrast >= _STARK
+        return (on_time and ordinary) or self._fills_gap(wave, since, until)
+
+    def _recurs(self, wave: Wave) -> bool:
+        return self.likeness(wave, _SAME_HEIGHT) >= _SAME
+
+    def _is_noise(self) -> bool:
+        """Whether the latest waves hardly stand out, or do so a little and none recurs."""
+        recent = self._likely[-_RECENT:]
+        standing = median([wave.contrast for wave in recent])
+        return standing < _NOISE or (standing < _DISTINCT and not any(map(self._recurs, recent)))
+
+    def _fills_gap(self, wave: Wave, since: float, until: float) -> bool:
+        """Whether a low wave is a beat that the rhythm lacks: other methods' search back."""
+        wake = _WAKE * math.sqrt(self._interval * self._rate)
+        if since + until < _GAP * self._interval or since < wake:
+            return False
+        margin = min(self._interval / 2, _WAKE * self._rate)
+        rivals = (other for other in self._free if 0 < other.index - wave.index < margin)
+        if any(other.height > wave.height for other in rivals):
+            return False
+        size = wave.height / self.height
+        if size >= _WEAK and wave.contrast >= _DISTINCT / 2:
             return True
-        return self.likeness(wave) >= rules.alike and wave.contrast >= 0.5 * median([w.contrast for w in self._likely])
+        # A blocked P wave is no higher than the conducted ones.
+        if size >= _FAINT and wave.height >= 1.5 * self._herald and wave.contrast >= _DISTINCT:
+            return True
+        # When the gain drops, a beat keeps its shape, and the noise shrinks with it.
+        usual_contrast = median([other.contrast for other in self._likely])
+        return wave.contrast >= usual_contrast / 2 and self.likeness(wave) >= _SIMILAR

@@ -9,6 +9,7 @@ from algorithms.jit import Floats, kernel
 
 SHAPE_POINTS = 32
 _STARKEST = 100.0
+_LEAKAGE = 0.002
 
 
 def gaussian(width: float, rate: float, reach: float) -> tuple[Floats, Floats]:
@@ -55,6 +56,18 @@ def vertex(y: Floats, i: int) -> float:
 
 
 @kernel
+def centroid(y: Floats) -> float:
+    """The centre of the part of `y` that lies above half of the value at its middle."""
+    half = y[len(y) // 2] / 2
+    mass = moment = 0.0
+    for i in range(len(y)):
+        weight = max(y[i] - half, 0.0) ** 2
+        mass += weight
+        moment += weight * i
+    return moment / mass
+
+
+@kernel
 def outline(y: Floats, start: float, stop: float) -> Floats:
     """`y` from `start` to `stop` at fixed points, without its trend, as a vector of length 1.
 
@@ -79,18 +92,21 @@ def outline(y: Floats, start: float, stop: float) -> Floats:
 
 
 @kernel
-def resolved(x: Floats) -> bool:
-    """Whether `x` spans several of its own smallest steps.
+def resolved(x: Floats, height: float) -> bool:
+    """Whether `x` can hold a wave, of which a filter let `height` through.
 
-    A flat line, a converter's last bit toggling and a jump between two levels do not.
+    It must rise and fall by several of its own smallest steps, unlike a flat line, a drift, a jump
+    or a converter's last bit toggling. And `height` must be more than leakage, as from hum.
     """
     low = high = x[0]
+    rise = fall = 0.0
     step = math.inf
     for i in range(1, len(x)):
         low, high = min(low, x[i]), max(high, x[i])
+        rise, fall = max(rise, x[i] - low), max(fall, high - x[i])
         if x[i] != x[i - 1]:
             step = min(step, abs(x[i] - x[i - 1]))
-    return bool(high - low > 3.5 * step)
+    return bool(min(rise, fall) > 2.5 * step and height > _LEAKAGE * (high - low))
 
 
 def contrast(feature: Floats) -> float:
