@@ -1,0 +1,85 @@
+"""What a page can ask for. Each goes through the session file."""
+
+import math
+from collections.abc import Mapping
+
+from dashboards import wording
+from dashboards.queries.overview import Overview, Subject
+from streamer.errors import UserError
+from streamer.events import Action, Command
+from streamer.records import Marker
+from streamer.session import requests
+from streamer.session.reader import Session
+
+LONGEST_MARKER = 200
+LONGEST_SILENCE = 24 * 3600
+
+_ON_ALERTS: dict[str, Action] = {a: a for a in ("acknowledge", "silence", "unsilence")}
+_ON_BASELINES: dict[str, Action] = {a: a for a in ("reset", "pin", "unpin")}
+_DONE = {
+    "acknowledge": "Acknowledged.",
+    "unsilence": "The silence is ended.",
+    "reset": "The baseline is reset, and will be learnt afresh.",
+    "pin": "The baseline is pinned.",
+    "unpin": "The baseline follows the subject again.",
+}
+
+
+def perform(fields: Mapping[str, str], session: Session, overview: Overview) -> str:
+    """Do what `fields` ask, and say what was done."""
+    action = fields.get("action", "")
+    if action == "marker":
+        return _mark(fields, session, overview)
+    if action in _ON_ALERTS:
+        command = _on_alert(_ON_ALERTS[action], fields, overview)
+    elif action in _ON_BASELINES:
+        subject, channel = _subject(fields, overview), fields.get("channel")
+        if channel is not None and subject.channel(channel) is None:
+            raise UserError("The subject has no such channel. Reload the page.")
+        command = Command(_ON_BASELINES[action], subject.name, channel=channel)
+    else:
+        raise UserError("There is no such action. Reload the page.")
+    # Left in the file, it would be carried out by surprise when a monitor next resumes it.
+    if not overview.running:
+        raise UserError("No monitor is running on this session, so nothing was changed.")
+    requests.request(session.path, command)
+    return (
+        f"Silenced for {wording.duration(command.seconds)}." if command.seconds else _DONE[action]
+    )
+
+
+def _on_alert(action: Action, fields: Mapping[str, str], overview: Overview) -> Command:
+    alert = next((alert for alert in overview.alerts if alert.id == fields.get("alert")), None)
+    if alert is None:
+        raise UserError("That alert has already cleared.")
+    seconds = _number(fields, "seconds") if action == "silence" else None
+    if seconds is not None and not 0 < seconds <= LONGEST_SILENCE:
+        raise UserError("A silence lasts from a second to a day. Choose a time between.")
+    return Command(action, alert.subject, alert=alert.id, seconds=seconds)
+
+
+def _mark(fields: Mapping[str, str], session: Session, overview: Overview) -> str:
+    subject = _subject(fields, overview)
+    text = " ".join(fields.get("text", "").split())
+    if not 0 < len(text) <= LONGEST_MARKER:
+        raise UserError(f"Write what happened, in up to {LONGEST_MARKER} characters.")
+    # While its data has stopped, a subject's time goes on all the same.
+    now = subject.last_t + min(subject.ages.values(), default=0.0)
+    t = _number(fields, "t") if fields.get("t") else now
+    requests.add_marker(session.path, Marker(subject.name, round(t, 3), text, "dashboard"))
+    return f"Marker added at {overview.timeline.at(t)}."
+
+
+def _subject(fields: Mapping[str, str], overview: Overview) -> Subject:
+    if subject := overview.subjects.get(fields.get("subject", "")):
+        return subject
+    raise UserError("This session has no such subject. Choose one on the ward page.")
+
+
+def _number(fields: Mapping[str, str], name: str) -> float:
+    try:
+        if math.isfinite(value := float(fields.get(name, ""))):
+            return value
+    except ValueError:
+        pass
+    raise UserError(f"{name} must be a number of seconds.")

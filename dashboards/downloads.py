@@ -1,0 +1,29 @@
+"""The files that a page offers, each in pieces. They are made in a `Worker`."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from streamer.session.reader import Session
+
+
+def _readings(path: Path, subject: str | None) -> Iterator[bytes]:
+    from streamer.export.table import csv_lines
+
+    with Session(path) as session:
+        lines = csv_lines(session, subject)
+        while piece := "".join(itertools.islice(lines, 500)):
+            yield piece.encode()
+
+
+def _report(path: Path, subject: str | None) -> Iterator[bytes]:
+    from dashboards.report import report_pieces
+
+    with Session(path) as session:
+        yield from (piece.encode() for piece in report_pieces(session, subject) if piece)
+
+
+FILES: dict[str, tuple[str, Callable[[Path, str | None], Iterator[bytes]]]] = {
+    "readings.csv": ("text/csv", _readings),
+    "report.html": ("text/html", _report),
+}

@@ -1,0 +1,80 @@
+"""What must be in order before the server starts: its address, password and certificate."""
+
+import errno
+import ipaddress
+import os
+import socket
+import ssl
+
+from streamer.errors import UserError
+from streamer.settings.dashboard import DashboardSettings
+
+PASSWORD_VARIABLE = "ENTROPULSE_PASSWORD"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+def password_for(settings: DashboardSettings) -> str | None:
+    """None only where no other machine can reach the pages."""
+    if path := settings.password_file:
+        try:
+            password = path.read_text(encoding="utf-8-sig").partition("\n")[0].strip()
+        except (OSError, UnicodeError):
+            raise UserError(
+                f"Cannot read the dashboard's password from {path}. Check the path, and that it "
+                "is a text file that this user may read."
+            ) from None
+        if not password:
+            raise UserError(f"{path} holds no password. Put the dashboard's on its first line.")
+        return password
+    if password := os.environ.get(settings.password_env or PASSWORD_VARIABLE, "").strip():
+        return password
+    if settings.password_env:
+        raise UserError(f"{settings.password_env} is not set. Put the dashboard's password in it.")
+    if settings.origins or not is_loopback(settings.host):
+        where = settings.origins[0] if settings.origins else settings.host
+        raise UserError(
+            f"Other machines could reach the dashboard at {where}, so it needs a password. "
+            f"Set {PASSWORD_VARIABLE}, or password_file under [dashboard]."
+        )
+    return None
+
+
+def tls_for(settings: DashboardSettings) -> ssl.SSLContext | None:
+    if not settings.cert_file:
+        return None
+    for path in filter(None, (settings.cert_file, settings.key_file)):
+        if not path.is_file():
+            raise UserError(f"There is no file {path} for the dashboard's TLS. Check the path.")
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        # With no password given, OpenSSL would ask for an encrypted key's on the terminal.
+        context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except OSError:
+        raise UserError(
+            f"Cannot use {settings.cert_file} for the dashboard's TLS. Give a readable PEM "
+            "certificate as cert_file, and its own unencrypted key as key_file."
+        ) from None
+    return context
+
+
+def listen(host: str, port: int) -> socket.socket:
+    address = "127.0.0.1" if host.lower() == "localhost" else host.strip("[]")
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    try:
+        return socket.create_server((address, port), family=family)
+    except (OSError, TypeError) as error:  # A name that cannot be encoded is a TypeError.
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise UserError(
+                f"Port {port} is in use, so the dashboard cannot start. Choose another with "
+                "--port, or any free one with --port 0."
+            ) from None
+        raise UserError(
+            f"The dashboard cannot listen on {host}:{port}. Give an address of this machine, "
+            "and a port above 1023."
+        ) from None

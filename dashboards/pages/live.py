@@ -1,0 +1,176 @@
+"""Keeps an open page up to date.
+
+A page is made of panels. Each reads the file on a thread, at its own pace, and returns a drawing:
+pieces of HTML, and changes to plots. The browser confirms each drawing, and one that falls behind
+gets no more until it has caught up.
+"""
+
+import asyncio
+import json
+import logging
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Protocol
+
+from bokeh.core.properties import String
+from bokeh.document import Document
+from bokeh.model import DataModel, Model
+
+from dashboards.markup import templates
+from dashboards.pages.chrome import chrome
+from dashboards.pages.panel import Drawing, Panel, Scene
+from dashboards.pages.view import View
+from dashboards.plots.theme import THEME
+from dashboards.queries.overview import Overview
+from dashboards.source import Source
+from streamer.errors import UserError
+from streamer.records import to_json
+from streamer.session.reader import Session
+
+log = logging.getLogger(__name__)
+
+_MOST_UNCONFIRMED = 2
+"""Drawings of one panel that may be on their way."""
+_LONGEST_REST = 2.0
+
+
+class Page(Protocol):
+    name: str
+    """Its address, and its template."""
+
+    def plots(self) -> dict[str, Model]:
+        """By the names under which the template places them."""
+
+    def panels(self) -> list[Panel]: ...
+
+
+class Link(DataModel):
+    """The line between a page's script and the server. Both ways carry JSON."""
+
+    down = String()
+    up = String()
+
+
+@dataclass(slots=True)
+class _Progress:
+    sent: list[int] = field(default_factory=list)
+    """The serial numbers of a panel's drawings that are not yet confirmed."""
+    inputs: Hashable = None
+    """What its last drawing was made from."""
+    problem: str | None = None
+
+
+class _Feed:
+    def __init__(self, document: Document, page: Page, source: Source) -> None:
+        self.link = Link(name="link")
+        self.link.on_change("up", self._hear)
+        self._document, self._source = document, source
+        self._panels = [Panel(partial(chrome, page.name), every=0.25, always=True), *page.panels()]
+        self._tasks: list[asyncio.Task[None]] = []
+        self._view = View()
+        self._visible = True
+        self._serial = self._confirmed = 0
+        self._shown: dict[str, str] = {}
+        self._news: list[asyncio.Event] = [asyncio.Event() for _ in self._panels]
+
+    def close(self, _: object) -> None:
+        for task in self._tasks:
+            task.cancel()
+
+    def _hear(self, attr: str, old: str, new: str) -> None:
+        message = json.loads(new)
+        self._view = View.parse(message["query"])
+        self._visible, self._confirmed = message["visible"], message["confirmed"]
+        if not self._tasks:
+            self._tasks = [asyncio.create_task(self._keep(i)) for i in range(len(self._panels))]
+        for news in self._news:
+            news.set()
+
+    async def _until(self, index: int, ready: Callable[[], bool], seconds: float | None) -> None:
+        news = self._news[index]
+        try:
+            async with asyncio.timeout(seconds):
+                while not ready():
+                    news.clear()
+                    await news.wait()
+        except TimeoutError:
+            pass
+
+    async def _keep(self, index: int) -> None:
+        panel, progress = self._panels[index], _Progress()
+
+        def wanted() -> bool:
+            progress.sent = [serial for serial in progress.sent if serial > self._confirmed]
+            return len(progress.sent) < _MOST_UNCONFIRMED and (self._visible or panel.always)
+
+        while True:
+            await self._until(index, wanted, None)
+            view = self._view
+            drawing, cost = await self._draw(panel, progress, view)
+            if drawing:
+                self._serial += 1
+                progress.sent.append(self._serial)
+                send = partial(self._send, index, self._serial, drawing, progress.problem)
+                self._document.add_next_tick_callback(send)
+            # A costly panel is drawn less often, so that the server is never kept busy.
+            rest = panel.every if panel.always else max(panel.every, min(5 * cost, _LONGEST_REST))
+            await self._until(index, partial(self._turned_from, view), rest)
+
+    def _turned_from(self, view: View) -> bool:
+        return self._view != view
+
+    async def _draw(
+        self, panel: Panel, progress: _Progress, view: View
+    ) -> tuple[Drawing | None, float]:
+        def read(session: Session, overview: Overview) -> tuple[Drawing | None, float]:
+            began = time.thread_time()
+            scene = Scene(session, overview, view, self._source.worker)
+            inputs = (view, panel.inputs(scene)) if panel.inputs else None
+            if inputs and inputs == progress.inputs:
+                return None, 0.0
+            drawing = panel.draw(scene)
+            progress.inputs, progress.problem = inputs, None
+            return drawing, time.thread_time() - began
+
+        try:
+            return await self._source.read(read, slow=panel.slow)
+        except UserError as error:
+            problem = str(error)
+        except Exception:
+            problem = "Part of this page cannot be drawn. The monitor's log says why."
+            if problem != progress.problem:
+                log.exception("A panel cannot be drawn.")
+        progress.inputs, progress.problem = None, problem
+        return Drawing(), _LONGEST_REST
+
+    def _send(self, index: int, serial: int, drawing: Drawing, problem: str | None) -> None:
+        for change in drawing.plots:
+            change()
+        parts = {
+            name: html for name, html in drawing.parts.items() if self._shown.get(name) != html
+        }
+        self._shown |= parts
+        message = {"serial": serial, "panel": index, "problem": problem, "parts": parts}
+        self.link.down = to_json(message | drawing.facts)
+
+
+def open_page(document: Document, page: Page, *, source: Source, prefix: str, locked: bool) -> None:
+    document.theme = THEME
+    # The page's own script warns of a lost connection, and mends it.
+    document.config.update(
+        reconnect_session=False, notify_connection_status=False, notifications=None
+    )
+    feed = _Feed(document, page, source)
+    document.add_root(feed.link)
+    for name, plot in page.plots().items():
+        plot.name = name
+        document.add_root(plot)
+    document.on_session_destroyed(feed.close)
+    overview = source.lookout.latest
+    document.title = f"{page.name.title()} · Entropulse"
+    document.template = templates.get_template(f"{page.name}.html")
+    document.template_variables.update(
+        page=page.name, prefix=prefix, locked=locked, simulated=overview and overview.simulated
+    )

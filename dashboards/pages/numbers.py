@@ -1,0 +1,73 @@
+"""A channel's numbers in words: what the large type says, and why it may say nothing."""
+
+from dataclasses import dataclass
+
+from dashboards import wording
+from dashboards.queries.moments import reading_at
+from dashboards.queries.overview import Overview, Subject
+from dashboards.queries.trends import Metric
+from streamer.records import Json
+from streamer.session.reader import Session, StoredChannel
+
+_LONGEST_HOLD = 120.0
+"""Seconds of signal after which a reading no longer speaks for the present."""
+
+
+@dataclass(frozen=True, slots=True)
+class Readout:
+    metric: Metric
+    value: float | None
+    baseline: float | None
+    quality: str
+    note: str
+    """The quality in words, with the time still needed while the window fills."""
+
+    @property
+    def text(self) -> str:
+        return wording.number(self.value, wording.DIGITS[self.metric])
+
+    @property
+    def change(self) -> str | None:
+        return wording.change(self.value, self.baseline)
+
+
+@dataclass(frozen=True, slots=True)
+class Numbers:
+    stored: StoredChannel
+    reading: Json
+    """Empty where there is none."""
+    stale: bool
+    current: bool
+    """Whether a window that is filling will go on to fill."""
+
+    def __getitem__(self, metric: Metric) -> Readout:
+        slow = metric == "delta"
+        value = self.reading.get(metric)
+        needed = self.stored.delta_in if slow else self.stored.index_in
+        quality = self.reading.get("delta_quality" if slow else "quality")
+        if quality is None and (needed == 0 or not self.current):
+            quality, note = "none", "No reading"
+        elif quality in (None, "warming"):
+            quality, note = "warming", "Provisional" if value is not None else "Window filling"
+            if self.current and needed:
+                note += f": {wording.duration(needed)} to go"
+        else:
+            note = wording.QUALITIES.get(quality, quality)
+        return Readout(metric, value, self.reading.get(f"{metric}_baseline"), quality, note)
+
+
+def numbers(
+    session: Session,
+    overview: Overview,
+    subject: Subject,
+    stored: StoredChannel,
+    t: float | None = None,
+) -> Numbers:
+    """At the moment `t`, or else the latest."""
+    source = subject.channel(stored.channel.parent) or stored
+    reading = reading_at(session, stored.id) if t is None else reading_at(session, stored.id, t)
+    now = source.last_t or 0.0 if t is None else t
+    if reading and now - reading["t"] > max(_LONGEST_HOLD, reading["span"]):
+        reading = None
+    over = overview.state == "ended" or stored.channel.name in subject.quiet
+    return Numbers(stored, reading or {}, t is None and over, t is None and not overview.finished)

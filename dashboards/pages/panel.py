@@ -1,0 +1,42 @@
+"""The parts of a page that are drawn, each at its own pace."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+from dashboards.pages.view import View
+from dashboards.queries.overview import Overview
+from dashboards.worker import Worker
+from streamer.records import Json
+from streamer.session.reader import Session
+
+
+@dataclass(frozen=True, slots=True)
+class Scene:
+    """All that a panel draws from."""
+
+    session: Session
+    overview: Overview
+    view: View
+    worker: Worker
+
+
+@dataclass(frozen=True, slots=True)
+class Drawing:
+    parts: dict[str, str] = field(default_factory=dict)
+    """HTML, by the id of the element that holds it."""
+    plots: list[Callable[[], None]] = field(default_factory=list)
+    """Changes to Bokeh's models, which only the document's own thread may make."""
+    facts: Json = field(default_factory=dict)
+    """For the page's script."""
+
+
+@dataclass(frozen=True, slots=True)
+class Panel:
+    draw: Callable[[Scene], Drawing]
+    every: float
+    """Seconds from one drawing to the next, unless the view changes."""
+    inputs: Callable[[Scene], Hashable] | None = None
+    """While this and the view stay the same, it is not drawn again."""
+    slow: bool = False
+    always: bool = False
+    """Whether it is drawn in a hidden tab too."""

@@ -1,0 +1,59 @@
+"""Raw signals with their beats, in lanes of one figure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dashboards.plots import theme
+from dashboards.plots.theme import Canvas, fill, table
+from dashboards.queries.signals import Trace
+
+_HEADROOM = 0.14
+
+
+@dataclass(frozen=True, slots=True)
+class Lane:
+    name: str
+    trace: Trace
+    start: float
+    end: float
+    colour: str
+
+
+class SignalPlot(Canvas):
+    def __init__(self) -> None:
+        super().__init__(axes=False, min_border_left=46, min_border_right=24)
+        self._lines, self._beats = table("x", "y", "colour"), table("x", "y")
+        self._scales: dict[str, tuple[float, float]] = {}
+        plot = self.figure
+        plot.vspan([i / 10 for i in range(11)], line_color=theme.RULE)
+        plot.multi_line("x", "y", source=self._lines, color="colour", width=1.5, line_join="round")
+        plot.scatter("x", "y", source=self._beats, size=4, color=theme.TEXT, line_color=None)
+
+    def show(self, lanes: list[Lane]) -> None:
+        self.frame((0, 1), (0, max(1, len(lanes))))
+        self._scales = {lane.name: self._scale(lane) for lane in lanes}
+        lines, beats = [], [np.empty((2, 0), np.float32)]
+        for row, lane in enumerate(reversed(lanes)):
+            low, high = self._scales[lane.name]
+            for points, t, value in (
+                (lines, lane.trace.t, lane.trace.value),
+                (beats, lane.trace.beat_t, lane.trace.beat_value),
+            ):
+                x = (t - lane.start) / (lane.end - lane.start)
+                points.append(np.array([x, row + (value - low) / (high - low)], np.float32))
+        colours = [lane.colour for lane in reversed(lanes)]
+        fill(self._lines, x=[x for x, _ in lines], y=[y for _, y in lines], colour=colours)
+        x, y = np.hstack(beats)
+        fill(self._beats, x=x, y=y)
+
+    def _scale(self, lane: Lane) -> tuple[float, float]:
+        """The scale that the lane had, while the signal fits it well, so that it does not throb."""
+        values = lane.trace.value[np.isfinite(lane.trace.value)]
+        low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
+        bottom, top = self._scales.get(lane.name, (0.0, 0.0))
+        edge = 0.03 * (top - bottom)
+        if bottom + edge < low and high < top - edge and high - low > 0.5 * (top - bottom):
+            return bottom, top
+        margin = _HEADROOM * (high - low) or max(1.0, abs(low))
+        return low - margin, high + margin

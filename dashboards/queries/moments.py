@@ -1,0 +1,54 @@
+"""The records that held at one moment."""
+
+import json
+import math
+
+import numpy as np
+
+from algorithms.jit import Floats
+from streamer.records import Json
+from streamer.session.reader import Session
+
+_BASELINE_CURVES = 25
+_BASELINE_SEARCH = 20_000
+
+
+def reading_at(session: Session, channel: int, t: float = math.inf) -> Json | None:
+    """A channel's last reading up to `t`."""
+    query = "SELECT record FROM readings WHERE channel = ? AND t <= ? ORDER BY t DESC LIMIT 1"
+    return _record(session, query, channel, t)
+
+
+def reading_after(session: Session, channel: int, t: float) -> Json | None:
+    query = "SELECT record FROM readings WHERE channel = ? AND t > ? ORDER BY t LIMIT 1"
+    return _record(session, query, channel, t)
+
+
+def synchrony_at(session: Session, subject: str, t: float = math.inf) -> Json | None:
+    query = "SELECT record FROM synchrony WHERE subject = ? AND t <= ? ORDER BY t DESC LIMIT 1"
+    return _record(session, query, subject, t)
+
+
+def _record(session: Session, query: str, owner: int | str, t: float) -> Json | None:
+    rows = session.db.execute(query, (owner, t)).fetchall()
+    return json.loads(rows[0][0]) if rows else None
+
+
+def baseline_curve(session: Session, channel: int, t: float, baseline: float) -> Floats | None:
+    """The median curve of the earlier good readings whose index lay nearest to the baseline."""
+    rows = session.db.execute(
+        """SELECT json_extract(record, '$.curve') FROM readings WHERE id IN (
+               SELECT id FROM (SELECT id, ci, quality FROM readings WHERE channel = ? AND t < ?
+                               ORDER BY t DESC LIMIT ?)
+               WHERE quality = 'ok' AND ci IS NOT NULL ORDER BY abs(ci - ?) LIMIT ?)
+           ORDER BY id""",
+        (channel, t, _BASELINE_SEARCH, baseline, _BASELINE_CURVES),
+    ).fetchall()
+    return median_curve([row[0] for row in rows])
+
+
+def median_curve(stored: list[str | None]) -> Floats | None:
+    """Of curves as JSON. If the number of scales changed on the way, the latest counts."""
+    curves = [json.loads(curve) for curve in stored if curve]
+    alike = [curve for curve in curves if len(curve) == len(curves[-1])]
+    return np.median(np.array(alike, float), axis=0) if alike else None

@@ -1,0 +1,152 @@
+"""The Bokeh server, with one gate before all of its addresses, the websockets among them."""
+
+import asyncio
+import gc
+import logging
+import secrets
+import socket
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from bokeh.application import Application
+from bokeh.application.handlers import FunctionHandler
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPHeaders, HTTPServerRequest, ResponseStartLine
+from tornado.ioloop import IOLoop
+from tornado.web import OutputTransform, StaticFileHandler
+
+from dashboards.listening import tls_for
+from dashboards.pages.inputs import InputsPage
+from dashboards.pages.live import Page, open_page
+from dashboards.pages.subject import SubjectPage
+from dashboards.pages.ward import WardPage
+from dashboards.source import Source
+from dashboards.web import handlers
+from dashboards.web.access import Access
+from streamer.settings.dashboard import DashboardSettings
+
+PAGES: dict[str, Callable[[], Page]] = {
+    "/": WardPage,
+    "/ward": WardPage,
+    "/subject": SubjectPage,
+    "/inputs": InputsPage,
+}
+
+_ASSETS = Path(__file__).parents[1] / "assets"
+_LARGEST_REQUEST = 1 << 20
+_HEADERS = {
+    # Bokeh needs inline scripts and styles. No other host can be asked for anything.
+    "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
+    "frame-ancestors 'self'; form-action 'self'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
+
+
+class _Headers(OutputTransform):
+    def __init__(self, request: HTTPServerRequest) -> None:
+        self._asset = request.path.endswith((".js", ".css", ".woff2", ".svg"))
+
+    def transform_first_chunk(
+        self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, HTTPHeaders, bytes]:
+        headers.update(_HEADERS)
+        headers.setdefault("Cache-Control", "no-cache" if self._asset else "no-store")
+        return status_code, headers, chunk
+
+
+class _Site(BokehTornado):
+    def __init__(self, source: Source, access: Access, prefix: str) -> None:
+        self._source, self._access = source, access
+        shared = {"source": source, "access": access, "prefix": prefix}
+        opener = partial(open_page, source=source, prefix=prefix, locked=access.locked)
+        super().__init__(
+            {
+                path: Application(FunctionHandler(_bound(opener, page)))
+                for path, page in PAGES.items()
+            },
+            prefix=prefix,
+            extra_patterns=[
+                ("/login", handlers.Login, shared),
+                ("/logout", handlers.Logout, shared),
+                ("/ping", handlers.Ping, shared),
+                ("/healthz", handlers.Health, shared),
+                ("/metrics", handlers.Metrics, shared),
+                ("/action", handlers.Action, shared),
+                (r"/(readings\.csv|report\.html)", handlers.Download, shared),
+                ("/assets/(.*)", StaticFileHandler, {"path": str(_ASSETS)}),
+            ],
+            extra_websocket_origins=["*"],  # The gate checks the origin.
+            secret_key=secrets.token_bytes(32),
+            sign_sessions=True,
+            include_headers=[],  # Or Bokeh would copy the login into the page.
+            include_cookies=[],
+            use_index=False,
+            ico_path="none",
+            keep_alive_milliseconds=0,
+            websocket_ping_interval=20,
+            websocket_max_message_size_bytes=_LARGEST_REQUEST,
+            check_unused_sessions_milliseconds=2000,
+            unused_session_lifetime_milliseconds=10_000,
+            transforms=[_Headers],
+        )
+
+    def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> Any:
+        if refusal := self._refusal(request):
+            return self.get_handler_delegate(request, handlers.Refusal, refusal)
+        return super().find_handler(request, **kwargs)
+
+    def _refusal(self, request: HTTPServerRequest) -> dict[str, Any] | None:
+        path = request.path.removeprefix(self.prefix) or "/"
+        if path == "/healthz":
+            return None
+        if objection := self._access.objection(request):
+            return {"status": 403, "why": objection, "headers": {}}
+        if path in ("/login", "/ping") or path.startswith("/assets/"):
+            return None
+        if not self._access.admits(request):
+            if path in PAGES:
+                wanted = f"{path[1:]}?{request.query}".removesuffix("?")
+                return handlers.redirection(self.prefix, "login", next=wanted)
+            why = "Log in, or send the password as a bearer token."
+            return {"status": 401, "why": why, "headers": {"WWW-Authenticate": "Bearer"}}
+        overview = self._source.lookout.latest
+        if path == "/" and overview and len(overview.subjects) == 1:
+            return handlers.redirection(
+                self.prefix, "subject", subject=next(iter(overview.subjects))
+            )
+        return None
+
+
+def _bound(opener: Callable[..., None], page: Callable[[], Page]) -> Callable[[Any], None]:
+    return lambda document: opener(document, page())
+
+
+async def serve(
+    path: Path,
+    settings: DashboardSettings,
+    password: str | None,
+    listener: socket.socket,
+    on_serving: Callable[[], None],
+) -> None:
+    # A visitor's mistake, or a page that closes, is no news for whoever reads the monitor's log.
+    for chatty in ("tornado.access", "tornado.general", "bokeh.server.views.ws"):
+        logging.getLogger(chatty).setLevel(logging.CRITICAL)
+    logging.getLogger("bokeh").setLevel(logging.ERROR)
+    source = Source(path)
+    watch = asyncio.create_task(source.keep_watch())
+    access = Access(password, settings.origins, listener.getsockname()[1])
+    site = _Site(source, access, settings.prefix)
+    http = HTTPServer(site, ssl_options=tls_for(settings), max_body_size=_LARGEST_REQUEST)
+    # Bokeh collects all garbage whenever a page closes. This spares it the libraries' objects.
+    gc.freeze()
+    await source.first_look.wait()
+    listener.setblocking(False)
+    http.add_sockets([listener])
+    BaseServer(IOLoop.current(), site, http).start()
+    on_serving()
+    await watch
