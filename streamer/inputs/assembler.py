@@ -58,6 +58,7 @@ class Assembler:
         self._unsettled: list[Run] = []
         """Runs from which the rate or the unit is yet to be learnt."""
         self._unsettled_samples = 0
+        self._fell_silent = False
         self._waiting: deque[Run] = deque()
         self._may_change_rate = not natures[0].rate_is_set
         account.nominal_rate = natures[0].rate
@@ -79,6 +80,7 @@ class Assembler:
         else:
             self._unsettled.append(run)
             self._unsettled_samples += len(run.samples)
+            self._fell_silent = False
             self._settle(final=False)
             if self._unsettled_samples > _MOST_UNMEASURED:
                 self._tell_rate_unknown()
@@ -86,7 +88,9 @@ class Assembler:
 
     def take(self, now: float, final: bool = False) -> list[Chunk]:
         """The chunks that are ready. With `final`, nothing is held back."""
-        if self._unsettled and (final or now - self._unsettled[-1].arrived > self._patience()):
+        silent = self._unsettled and now - self._unsettled[-1].arrived > self._patience()
+        if self._unsettled and (final or (silent and not self._fell_silent)):
+            self._fell_silent = True
             self._settle(final=True)
             if self._unsettled and self.natures[0].kind != "rr":
                 self._tell_rate_unknown()
@@ -231,6 +235,9 @@ class Assembler:
         if measured is None or measured.rate > HIGHEST_RATE:
             if final and nature.kind not in WAVEFORMS:
                 self._begin(None, None)
+            elif span >= _MEASURE_BURSTY:
+                self._tell_rate_unknown()
+                self._drop_unsettled()
             return
         if not (measured.regular or long_enough):
             return

@@ -4,7 +4,6 @@ import asyncio
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 from streamer.errors import UserError
 from streamer.inputs.inference import Nature
@@ -13,9 +12,6 @@ from streamer.inputs.lsl.library import OUTPUT_TYPE, load
 from streamer.inputs.roster import RefusedError, printable
 from streamer.kinds import WAVEFORMS
 from streamer.settings.inputs import LimitSettings, LslSettings, MqttSettings
-
-if TYPE_CHECKING:
-    from paho.mqtt.client import MQTTMessage
 
 _MOST_ROWS = 5000
 
@@ -88,13 +84,12 @@ def mqtt_streams(settings: MqttSettings, wait: float) -> list[Found]:
     filters = settings.filters if settings.topic or settings.topics else ["#"]
     rows: dict[tuple[str, str, str], Found] = {}
 
-    def on_message(message: "MQTTMessage") -> None:
-        topic = message._topic.decode(errors="replace")
+    def on_message(topic: str, payload: bytes, _: int, retained: bool, __: bool) -> None:
         if len(rows) >= _MOST_ROWS or topic.startswith(f"{OUTPUT_PREFIX}/"):
             return
         row = Found(connection.address, printable(topic, 200))
         try:
-            packets = decoder.decode(levels_of(topic), bytes(message.payload))
+            packets = decoder.decode(levels_of(topic), payload)
         except RefusedError as error:
             rows.setdefault((row.stream, "", ""), replace(row, note=f"refused: {error}"))
             return
@@ -102,7 +97,7 @@ def mqtt_streams(settings: MqttSettings, wait: float) -> list[Found]:
             found = _described(replace(row, subject=packet.subject), nature_of(packet, settings))
             if packet.text:
                 found = replace(found, kind="markers", note="")
-            if message.retain:
+            if retained:
                 found = replace(found, note="retained: nothing new has come")
             rows[row.stream, packet.subject, packet.channel] = found
 

@@ -115,9 +115,8 @@ class Roster:
                     )
             for name in new:
                 key = f"{subject}\t{name}"
-                position = self.positions.pop(key, None)
-                seats[name] = Seat(key, end=position["end"] if position else -math.inf)
-                seats[name].position = position
+                position = self.positions.pop(key, {})
+                seats[name] = Seat(key, end=position.get("end", -math.inf), position=position)
             self._subjects[subject] = seats
             self._seats += len(new)
             for name in names:

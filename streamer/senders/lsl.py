@@ -1,15 +1,17 @@
 """Sends over LSL: an outlet for each rate, one for each beat series, and one for markers."""
 
+import math
 import secrets
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamer.events import Channel, Chunk
+from streamer.inputs.lsl.gap_notice import notice
 from streamer.inputs.lsl.library import PLAYER_PREFIX, load
 from streamer.records import Marker
 
@@ -18,51 +20,48 @@ _LONGEST_SKEW = 2.0
 _LINGER_SECONDS = 0.5
 _STRAGGLER_SECONDS = 3.0
 
-Block = tuple[NDArray[np.float64], NDArray[np.float64]]
-"""Rows of samples, and the time of each."""
+
+class _Block(NamedTuple):
+    rows: NDArray[np.float64]
+    times: NDArray[np.float64]
+    missing: int
 
 
 class _Rows:
     """Joins the chunks of channels that share a rate. Where only some have a gap, it is NaN."""
 
     def __init__(self, channels: Sequence[Channel], rate: float) -> None:
-        self._columns = {channel.key: i for i, channel in enumerate(channels)}
+        self._queues: dict[tuple[str, str], deque[Chunk]] = {c.key: deque() for c in channels}
         self._rate = rate
-        self._chunks: list[Chunk] = []
-        self._ends = dict.fromkeys(self._columns, -np.inf)
-        self._sent_to = -np.inf
+        self._newest = self._sent_to = -math.inf
 
     def add(self, chunk: Chunk) -> None:
-        self._chunks.append(chunk)
-        self._ends[chunk.channel.key] = chunk.end
+        late = (self._sent_to - chunk.t) * self._rate
+        if late > 0.95:  # Those rows have gone without it. Less is a correction of drift.
+            chunk = chunk.part(round(late))
+        if len(chunk.samples):
+            self._queues[chunk.channel.key].append(chunk)
+            self._newest = max(self._newest, chunk.end)
 
-    def take(self, final: bool) -> Iterator[Block]:
-        newest, half = max(self._ends.values()), 0.5 / self._rate
-        horizon = newest if final else max(min(self._ends.values()), newest - _LONGEST_SKEW)
-        due, kept = [], []
-        for chunk in self._chunks:
-            count = min(max(round((horizon - chunk.t) * self._rate), 0), len(chunk.samples))
-            due += [chunk.part(0, count)] if count else []
-            kept += [chunk.part(count)] if count < len(chunk.samples) else []
-        self._chunks = kept
-        due.sort(key=lambda chunk: chunk.t)
-        # A new block begins wherever a chunk starts after all those before it have ended.
-        ends = np.maximum.accumulate([chunk.end for chunk in due])
-        starts = [i for i, chunk in enumerate(due) if not i or chunk.t > ends[i - 1] - half]
-        for first, stop in pairwise([*starts, len(due)]):
-            t = due[first].t
-            rows = np.full(
-                (round((ends[stop - 1] - t) * self._rate) + 1, len(self._columns)), np.nan
-            )
-            length = 0
-            for chunk in due[first:stop]:
-                at = round((chunk.t - t) * self._rate)
-                rows[at : at + len(chunk.samples), self._columns[chunk.channel.key]] = chunk.samples
-                length = max(length, at + len(chunk.samples))
-            times = t + np.arange(length) / self._rate
-            fresh = times > self._sent_to
-            self._sent_to = max(self._sent_to, times[-1])
-            yield rows[:length][fresh], times[fresh]
+    def take(self, final: bool) -> Iterator[_Block]:
+        queues, rate = list(self._queues.values()), self._rate
+        while heads := {i: queue[0] for i, queue in enumerate(queues) if queue}:
+            t = min(chunk.t for chunk in heads.values())
+            starts = {i: round((chunk.t - t) * rate) for i, chunk in heads.items()}
+            count = min(starts[i] or len(chunk.samples) for i, chunk in heads.items())
+            if len(heads) < len(queues) and not final:
+                count = min(count, round((self._newest - _LONGEST_SKEW - t) * rate))
+            if count <= 0:
+                return
+            rows, missing = np.full((count, len(queues)), np.nan), math.inf
+            for i in (i for i, start in starts.items() if not start):
+                chunk = queues[i].popleft()
+                rows[:, i], missing = chunk.samples[:count], min(missing, chunk.missing)
+                if count < len(chunk.samples):
+                    queues[i].appendleft(chunk.part(count))
+            filled = len(queues) > 1 and (t - self._sent_to) * rate < 0.5
+            self._sent_to = t + count / rate
+            yield _Block(rows, t + np.arange(count) / rate, 0 if filled else int(missing))
 
 
 class LslSender:
@@ -148,7 +147,7 @@ class LslSender:
                 rows.add(event)
             else:
                 assert event.times is not None
-                self._push(outlet, (event.samples[:, None], event.times))
+                self._push(outlet, _Block(event.samples[:, None], event.times, event.missing))
         self._push_rows(final=False)
         for marker in markers:
             assert self._zero is not None
@@ -159,7 +158,9 @@ class LslSender:
             for block in rows.take(final):
                 self._push(outlet, block)
 
-    def _push(self, outlet: Any, block: Block) -> None:
-        samples, times = block
+    def _push(self, outlet: Any, block: _Block) -> None:
         assert self._zero is not None
-        outlet.push_chunk(samples, (self._zero + times).tolist())
+        stamps = (self._zero + block.times).tolist()
+        if block.missing:
+            outlet.push_chunk(notice(block.missing, block.rows.shape[1]), [stamps[0] - 1e-6])
+        outlet.push_chunk(block.rows, stamps)

@@ -30,7 +30,7 @@ def _level(name: str) -> str:
 
 
 class MqttSender:
-    """It has no thread: the client runs only inside its methods, so keep-alive is off."""
+    """It has no thread: the client runs only inside its methods, so keep-alive is long."""
 
     def __init__(
         self, settings: ConnectionSettings, name: str, labels: Mapping[tuple[str, str], str]
@@ -78,10 +78,8 @@ class MqttSender:
     def _messages(self, event: Chunk | Marker) -> Iterator[tuple[str, Json]]:
         assert self._zero is not None
         if isinstance(event, Marker):
-            yield (
-                self._marker_topic,
-                {"kind": "marker", "t": self._zero + event.t, "text": event.text},
-            )
+            marker = {"kind": "marker", "t": self._zero + event.t, "text": event.text}
+            yield self._marker_topic, marker | {"missing": 0}
             return
         channel = event.channel
         for start in range(0, len(event.samples), _MOST_SAMPLES):
@@ -99,7 +97,7 @@ class MqttSender:
     async def _connect(self) -> Client:
         if self._client is None:
             identifier = f"entropulse{secrets.token_hex(6)}"
-            client = self._connection.client(identifier=identifier, keepalive=0)
+            client = self._connection.client(identifier=identifier, keepalive=600)
             self._client = await client.__aenter__()
         return self._client
 

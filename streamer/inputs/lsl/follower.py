@@ -1,10 +1,11 @@
 """The thread that reads one LSL outlet, for as long as that outlet lives."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,13 @@ _BACKLOG_VALUES = 16_000_000
 _BUFFER_SAMPLES = 200_000
 
 
+class _Pull(NamedTuple):
+    samples: NDArray[Any]
+    stamps: NDArray[np.float64]
+    arrived: float
+    after_drop: bool
+
+
 class Follower:
     """liblsl drops the oldest samples without a word when an inlet is full, and all that it holds
     when the sender goes. So this keeps pulling even while the inbox is full, and counts its drops.
@@ -45,21 +53,21 @@ class Follower:
     ) -> None:
         """`lock` guards the receiver and the refusals."""
         self.stream, self.receiver = stream, receiver
-        self.heard = time.monotonic()
+        self._heard = time.monotonic()
         self.renew = False
         """It ended because it had lost its seats, not its sender."""
         self._info, self._clock, self._inbox = info, roster.clock, inbox
         self._refusals, self._lock = refusals, lock
         limits = roster.limits
         rate = limits.messages_per_second if stream.holds_text else limits.samples_per_second
-        self._allowance = Allowance(rate, self.heard)
-        self._pulled: deque[tuple[NDArray[Any], NDArray[np.float64], float]] = deque()
+        self._allowance = Allowance(rate, self._heard)
+        self._pulled: deque[_Pull] = deque()
         self._pulled_values = 0
         self._batch: Batch | None = None
         self._clock_is_known = False
-        self._began = self._opened = self._clock_due = self._probed = self.heard
+        self._began = self._opened = self._clock_due = self._probed = self._heard
         self._unanswered = 0
-        self._retired = False
+        self._retired = self._dropping = False
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"lsl {stream.name}", daemon=True)
 
@@ -78,7 +86,8 @@ class Follower:
         self._retired = True
 
     def answers(self) -> bool:
-        return describe_fully(self._info, timeout=0.3) is not None
+        heard_lately = time.monotonic() - self._heard < 4 * TICK_SECONDS
+        return heard_lately or describe_fully(self._info, timeout=1.0) is not None
 
     def join(self, timeout: float) -> None:
         self._thread.join(timeout)
@@ -121,20 +130,23 @@ class Follower:
             samples, stamps = inlet.pull_chunk(0.0, most, as_numpy=True)
             if not len(stamps):
                 return False
-            self.heard, self._unanswered = time.monotonic(), 0
-            if not self._allowance.take(samples.size, self.heard):
+            self._heard, self._unanswered = time.monotonic(), 0
+            if not self._allowance.take(samples.size, self._heard):
                 limit = "messages" if self.stream.holds_text else "samples"
                 self._refuse(len(stamps), f"it is too fast. Raise limits.{limit}_per_second.")
             elif self._pulled_values > _BACKLOG_VALUES:
                 self._refuse(len(stamps), "they come faster than they can be analysed.")
             else:  # Copies, for the views would keep the whole of each buffer.
-                self._pulled.append((samples.copy(), stamps.copy(), self._clock.now()))
+                pull = _Pull(samples.copy(), stamps.copy(), self._clock.now(), self._dropping)
+                self._pulled.append(pull)
+                self._dropping = False
                 self._pulled_values += samples.size + 100
             if len(stamps) < most:
                 return False
         return True
 
     def _refuse(self, count: int, why: str) -> None:
+        self._dropping = True
         with self._lock:
             self.receiver.drop(count)
             self._refusals.add(f"samples of {self.stream.name}", RefusedError("rate", why))
@@ -150,7 +162,8 @@ class Follower:
             if self._clock_is_known or now - self._began < _CLOCK_PATIENCE:
                 return
             correction = 0.0  # If it is far off, the stream gets an offset like any wrong clock.
-        self._clock_due = now + _CLOCK_SECONDS
+        # A recording keeps its own time, whatever its player's clock does.
+        self._clock_due = math.inf if self.stream.is_recording else now + _CLOCK_SECONDS
         self._set_clock(correction)
 
     def _set_clock(self, correction: float) -> None:
@@ -167,17 +180,19 @@ class Follower:
                 if not self.receiver.seated:
                     self.renew = True
                     self._stop.set()
-                    self.receiver.drop(sum(len(stamps) for _, stamps, _ in self._pulled))
+                    self.receiver.drop(sum(len(pull.stamps) for pull in self._pulled))
                     self._pulled.clear()
                     return True
                 values = 0
                 while self._pulled and values < 2 * _PULL_VALUES:
-                    samples, stamps, arrived = self._pulled.popleft()
+                    samples, stamps, arrived, after_drop = self._pulled.popleft()
+                    if after_drop:
+                        self.receiver.interrupt()
                     self.receiver.add(samples, stamps, arrived)
                     values += samples.size + 100
                 self._pulled_values -= values
                 # Nothing has waited long enough while what follows it is still in the backlog.
-                now = self._pulled[0][2] if self._pulled else self._clock.now()
+                now = self._pulled[0].arrived if self._pulled else self._clock.now()
                 self._batch = self.receiver.take(now, final and not self._pulled)
         if self._batch.events and not self._inbox.put(self._batch, timeout):
             return False
@@ -186,7 +201,7 @@ class Follower:
 
     def _is_live(self) -> bool:
         now = time.monotonic()
-        if now - max(self.heard, self._probed) < _PROBE_SECONDS * (1 if self.stream.rate else 2):
+        if now - max(self._heard, self._probed) < _PROBE_SECONDS * (1 if self.stream.rate else 2):
             return True
         self._unanswered = 0 if self.answers() else self._unanswered + 1
         self._probed = time.monotonic()
@@ -194,11 +209,11 @@ class Follower:
 
     def _is_stale(self) -> bool:
         """A link that broke without a word leaves the outlet answering, and the inlet deaf."""
-        silent = time.monotonic() - max(self.heard, self._opened)
+        silent = time.monotonic() - max(self._heard, self._opened)
         return silent > _STALE_SECONDS and not self._unanswered
 
     def _fresh(self, inlet: Any) -> Any:
-        """A new inlet, opened beside the old so that a sender that was only pausing loses nothing."""
+        """A new inlet, opened beside the old: a sender that was only pausing loses nothing."""
         fresh = self._open()
         self._stop.wait(0.1)
         return inlet if inlet.samples_available() else fresh

@@ -16,7 +16,7 @@ PLAYER_PREFIX = "entropulse-play:"
 _LOOPBACK = Path(__file__).parents[2] / "lsl_loopback.cfg"
 _USUAL_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 _QUIET = "[log]\nlevel = -3\n"
-_CONFIG_LINE = re.compile(r"\s*(|[;#].*|\[[^\]]+\]\s*|[^=\s][^=]*=\s*\S.*)")
+_SETTING = re.compile(r"\s*([^=\s][^=]*?)\s*=\s*\S.*")
 
 
 def keep_on_this_machine() -> None:
@@ -28,9 +28,10 @@ def keep_on_this_machine() -> None:
 @functools.cache
 def load() -> Any:
     """The pylsl module, under the user's LSL configuration if there is one."""
-    named = os.environ.get("LSLAPICFG")
-    if named:
-        check_configuration(Path(named))
+    usual = (os.path.expanduser(name) for name in _USUAL_FILES)  # noqa: PTH111 (it needs no home)
+    file = os.environ.get("LSLAPICFG") or next(filter(os.path.isfile, usual), None)
+    if file:
+        check_configuration(Path(file))
     try:
         import pylsl
     except (ImportError, OSError, RuntimeError):
@@ -38,7 +39,7 @@ def load() -> Any:
             "The LSL library cannot be loaded. Run `pip install --force-reinstall pylsl`, or "
             "install liblsl and set PYLSL_LIB to it."
         ) from None
-    if not named and not any(os.path.isfile(os.path.expanduser(f)) for f in _USUAL_FILES):  # noqa: PTH111, PTH113
+    if not file:
         pylsl.set_config_content(_QUIET)  # This would override a file, hence the search for one.
     return pylsl
 
@@ -49,12 +50,18 @@ def check_configuration(path: Path) -> None:
         lines = path.read_text(errors="replace").splitlines()
     except OSError as error:
         raise UserError(
-            f"LSLAPICFG names {path}, which cannot be read ({error.strerror}). "
-            "Correct the variable, or unset it to search the whole network."
+            f"The LSL configuration {path} cannot be read ({error.strerror}). "
+            "Correct LSLAPICFG, or unset it to search the whole network."
         ) from None
+    section, keys = "", set[tuple[str, str]]()
     for number, line in enumerate(lines, 1):
-        if not _CONFIG_LINE.fullmatch(line):
-            raise UserError(
-                f"Line {number} of {path} (LSLAPICFG) is neither [section] nor key = value. "
-                "Mend it: LSL would ignore the file and search the whole network."
-            )
+        if line.startswith("[") and "]" in line:
+            section = line[1 : line.index("]")]
+        elif line.strip() and not line.startswith(";"):
+            setting = _SETTING.fullmatch(line)
+            if not setting or (section, setting[1]) in keys:
+                raise UserError(
+                    f"Line {number} of {path} is not a [section], a ;comment or a new "
+                    "key = value. Mend it: LSL would ignore the file and search the whole network."
+                )
+            keys.add((section, setting[1]))

@@ -10,6 +10,7 @@ from streamer.events import Chunk
 from streamer.inputs.assembler import Assembler
 from streamer.inputs.base import Batch, StreamStatus
 from streamer.inputs.lsl.description import Description
+from streamer.inputs.lsl.gap_notice import notices_in
 from streamer.inputs.roster import LONGEST_MARKER, Roster, printable
 from streamer.inputs.timing.run import CALENDAR_FROM, Run
 from streamer.kinds import WAVEFORMS
@@ -36,7 +37,9 @@ class Receiver:
         self._seats = dict(zip(self.natures, seats, strict=True))
         self._clock = roster.device_clock(self.subject, f"lsl {stream.host}")
         self._natural: float | None = None
-        self._restarted = False
+        self._restarted = self._stamps_are_unix = False
+        self._stated_gap: int | None = None
+        """What a recording says is missing before its next sample."""
         self._markers: list[Marker] = []
         self._marker_account = StreamStatus(self.subject, stream.name)
         waveforms = [i for i, nature in self.natures.items() if nature.kind in WAVEFORMS]
@@ -64,16 +67,17 @@ class Receiver:
         return all(seat.sender == self._source for seat in self._seats.values())
 
     def reconnect(self, stream: Description) -> None:
-        self._restarted = stream.uid != self._stream.uid
+        self._restarted, self._stated_gap = stream.uid != self._stream.uid, None
         self._stream = stream
 
     def set_clock(self, natural: float) -> None:
         """`natural` turns the sender's LSL clock into session time."""
-        if self._natural is None or self._restarted:
+        if self._natural is None:
             self._natural = natural
-        elif abs(change := natural - self._natural) > _CLOCK_DRIFT:
+        change = natural - self._natural
+        if abs(change) > _CLOCK_DRIFT:
             self._natural = natural
-            for _, assembler in self._groups:
+            for _, assembler in () if self._stamps_are_unix else self._groups:
                 assembler.follow_clock(change)
 
     def add(self, samples: NDArray[Any], stamps: NDArray[np.float64], arrived: float) -> None:
@@ -84,18 +88,34 @@ class Receiver:
         if not len(stamps):
             return
         # muse-lsl, for one, stamps with Unix time.
-        natural = -self._roster.clock.origin if stamps[0] >= CALENDAR_FROM else self._natural
+        self._stamps_are_unix = bool(stamps[0] >= CALENDAR_FROM)
+        natural = -self._roster.clock.origin if self._stamps_are_unix else self._natural
         if self._stream.holds_text:
             self._add_markers(samples, stamps, natural, arrived)
+            return
+        notices, start = notices_in(samples) if self._stream.is_recording else {}, 0
+        for stop in (*notices, len(stamps)):
+            if stop > start:
+                self._add_rows(samples[start:stop], stamps[start:stop], natural, arrived)
+            self._stated_gap, start = notices.get(stop, self._stated_gap), stop + 1
+
+    def _add_rows(
+        self, rows: NDArray[Any], stamps: NDArray[np.float64], natural: float | None, arrived: float
+    ) -> None:
         for columns, assembler in self._groups:
             assembler.account.received += len(stamps)
             assembler.account.held += len(stamps)
-            taken = samples if len(columns) == samples.shape[1] else samples[:, columns]
+            taken = rows if len(columns) == rows.shape[1] else rows[:, columns]
             run = Run(taken.astype(np.float64), float(stamps[0]), arrived, arrived, stamps)
-            run.natural, run.exact = natural, self._stream.is_recording
-            run.restarted = self._restarted
+            run.natural, run.restarted = natural, self._restarted
+            if self._stream.is_recording:
+                run.exact, run.missing = True, self._stated_gap
             assembler.add(run)
-        self._restarted = False
+        self._restarted, self._stated_gap = False, 0
+
+    def interrupt(self) -> None:
+        """Samples were dropped between the last added and the next, so its stamps must tell."""
+        self._stated_gap = None
 
     def drop(self, count: int) -> None:
         accounts = [assembler.account for _, assembler in self._groups] or [self._marker_account]

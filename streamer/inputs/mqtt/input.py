@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
 
 from streamer.inputs.base import Batch, Inbox, InputStatus
 from streamer.inputs.mqtt.connection import Connection, pauses, run
@@ -51,6 +50,7 @@ class MqttInput:
         self._told: set[str] = set()
         self._client: Subscriber | None = None
         self._connections = 0
+        self._pauses = pauses()
         self._batch: Batch | None = None
         self._stored: deque[list[Receipt]] = deque()
         self._lock = threading.Lock()
@@ -97,17 +97,15 @@ class MqttInput:
         connecting.cancel()
         await asyncio.wait([connecting], timeout=0.25)
 
-    def _on_message(self, connection: int, message: MQTTMessage) -> None:
+    def _on_message(
+        self, topic: str, payload: bytes, packet_id: int, retained: bool, redelivered: bool
+    ) -> None:
         if self._stopping.is_set():
             return
         now = self._clock.now()
-        receipt = Receipt(message.mid, connection, now) if message.qos else None
-        topic = message._topic.decode(errors="replace")
-        delivery = Delivery(
-            topic, bytes(message.payload), now, receipt, message.retain, message.dup
-        )
+        receipt = Receipt(packet_id, self._connections, now) if packet_id else None
         with self._lock:
-            self._intake.receive(delivery)
+            self._intake.receive(Delivery(topic, payload, now, receipt, retained, redelivered))
 
     def _hand_over(self) -> bool:
         """False if the inbox had no room."""
@@ -135,23 +133,19 @@ class MqttInput:
                     self._intake.acknowledged(through=receipts[-1].arrived)
 
     async def _stay_connected(self) -> None:
-        waits = pauses()
         while not self._stopping.is_set():
-            began = time.monotonic()
             try:
                 await self._listen()
             except Exception as error:  # paho lets all sorts through, and each means try again.
                 log.debug("The connection to %s ended", self._settings.address, exc_info=True)
                 self._report_trouble(self._connection.explain(error), error)
-            if time.monotonic() - began > _STEADY_SECONDS:
-                waits = pauses()
-            await asyncio.sleep(next(waits))
+            await asyncio.sleep(next(self._pauses))
 
     async def _listen(self) -> None:
         self._connections += 1
         client = await connect(
             self._connection,
-            partial(self._on_message, self._connections),
+            self._on_message,
             self._identifier,
             round(self._settings.keep_session_hours * 3600),
         )
@@ -164,6 +158,8 @@ class MqttInput:
                 if refused and time.monotonic() - asked > _RESUBSCRIBE_SECONDS:
                     refused, asked = await client.subscribe_to(refused), time.monotonic()
                     self._report_subscribed(refused)
+            if not refused and time.monotonic() - asked > _STEADY_SECONDS:
+                self._told, self._pauses = set(), pauses()
             raise aiomqtt.MqttError("lost")
         finally:
             self._client = None
@@ -175,10 +171,9 @@ class MqttInput:
                 f"The broker at {self._settings.address} refused the subscription to "
                 f"{', '.join(refused)}. Give this user access to it, or change the topic."
             )
-        elif self._status.state != "up":
+        else:
             self._status = InputStatus(self.name, "up")
-            self._told.clear()
-            log.info("Subscribed to %s.", self.name)
+            self._tell(logging.INFO, f"Subscribed to {self.name}.")
 
     def _report_trouble(self, detail: str, error: Exception | None = None) -> None:
         unreached = error is not None and type(error.__context__) in (
@@ -187,6 +182,10 @@ class MqttInput:
         )
         waiting = unreached and self._status.state == "waiting"
         self._status = InputStatus(self.name, "waiting" if waiting else "down", detail)
-        if detail not in self._told and not self._stopping.is_set():
-            self._told.add(detail)
-            log.warning("%s", detail)
+        self._tell(logging.WARNING, detail)
+
+    def _tell(self, level: int, line: str) -> None:
+        """Once in each outage, however often it retries or the link comes and goes."""
+        if line not in self._told and not self._stopping.is_set():
+            self._told.add(line)
+            log.log(level, "%s", line)

@@ -1,6 +1,7 @@
 """Messages in, batches out. It knows nothing of the network, and is given the time."""
 
 import logging
+import math
 import zlib
 from collections import deque
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from streamer.inputs.base import Batch, StreamStatus
 from streamer.inputs.mqtt.decoder import Decoder, levels_of
-from streamer.inputs.mqtt.packet import Packet
+from streamer.inputs.mqtt.packet import Packet, malformed
 from streamer.inputs.mqtt.sequencer import Message
 from streamer.inputs.mqtt.stream import Receipt, Stream
 from streamer.inputs.roster import Allowance, Refusals, RefusedError, Roster, printable
@@ -25,6 +26,7 @@ _TURN_MESSAGES, _TURN_BYTES = 250, 500_000
 _BATCH_MESSAGES, _BATCH_BYTES = 2000, 4_000_000
 _TOPIC_BACKLOG_BYTES, _BACKLOG_BYTES = 64_000_000, 256_000_000
 _MESSAGE_OVERHEAD = 400
+_FLOOD_MESSAGES = 10_000
 _IN_DOUBT_SECONDS = 2.0
 
 
@@ -69,7 +71,7 @@ class Intake:
         # Messages with no number and no stamp that may be stored but not acknowledged.
         self._in_doubt_key = f"{name} in doubt"
         stored = roster.positions.pop(self._in_doubt_key, {"marks": []})["marks"]
-        self._in_doubt: dict[int, float] = dict.fromkeys(stored, float("inf"))
+        self._in_doubt: dict[int, float] = dict.fromkeys(stored, math.inf)
         self._in_doubt_changed = False
 
     @property
@@ -90,6 +92,8 @@ class Intake:
                 topic.waiting.append(delivery)
                 topic.bytes += weight
                 self._bytes += weight
+                if len(topic.waiting) > _FLOOD_MESSAGES:
+                    _waive_receipts(topic)
                 return
         except RefusedError as error:
             self._refuse(delivery, error)
@@ -130,7 +134,7 @@ class Intake:
         while self._in_doubt:
             mark = next(iter(self._in_doubt))
             arrived = self._in_doubt[mark]
-            if arrived == float("inf"):  # From an earlier run: its repeats come first of all.
+            if arrived == math.inf:  # From an earlier run: its repeats come first of all.
                 self._in_doubt = {m: min(t, through) for m, t in self._in_doubt.items()}
             elif arrived > through - _IN_DOUBT_SECONDS:
                 return
@@ -183,6 +187,8 @@ class Intake:
                 self._read(topic, delivery)
             except RefusedError as error:
                 self._refuse(delivery, error)
+            except Exception as error:  # No message may end the input.
+                self._refuse(delivery, malformed(f"it could not be read ({type(error).__name__})."))
             if delivery.receipt:
                 delivery.receipt.open -= 1
         topic.bytes -= weight
@@ -252,6 +258,16 @@ class Intake:
 
     def _refuse(self, delivery: Delivery, error: RefusedError) -> None:
         self.refusals.add(f"a message on {printable(delivery.topic)}", error)
+
+
+def _waive_receipts(topic: _Topic) -> None:
+    """Let a flood be acknowledged before it is stored. Acknowledgements go in order, and a broker
+    that has too many outstanding drops the messages of every topic."""
+    for delivery in reversed(topic.waiting):
+        if delivery.receipt is None:
+            return
+        delivery.receipt.open -= 1
+        delivery.receipt = None
 
 
 def _without_share(pattern: str) -> str:

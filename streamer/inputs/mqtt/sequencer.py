@@ -26,6 +26,8 @@ _LONE_SUSPECT_SECONDS = 4.0
 _STARVED_SECONDS = 5.0
 _COUNTER_SIZES = (2**8, 2**16, 2**32)
 
+Verdict = Literal["drop", "suspect", "restart", "wrap", "new"]
+
 
 @dataclass(slots=True)
 class Message:
@@ -62,6 +64,10 @@ class _Memory:
         self.digests.append(_digest(packet))
         if len(self.keys) > 2 * _REMEMBERED:
             del self.keys[:_REMEMBERED], self.stamps[:_REMEMBERED], self.digests[:_REMEMBERED]
+
+    @property
+    def oldest(self) -> float:
+        return self.keys[0] if self.keys else math.inf
 
     def find(self, key: float) -> tuple[float, float] | None:
         i = bisect_left(self.keys, key)
@@ -158,6 +164,13 @@ class Sequencer:
             packet.stamp = round(packet.stamp + round((near - packet.stamp) / period) * period, 6)
 
     def _ahead(self, message: Message, key: float) -> None:
+        suspects, stamp = self._suspects, message.packet.stamp
+        if (
+            suspects
+            and not self._memory.keys
+            and suspects[0].key <= 1 < suspects[-1].key == key - 1
+        ):
+            self._promote_suspects()  # It started again while the monitor was away.
         if self._follows(key) and not (self._early and self._early[0].key <= key):
             self._pass(message, key)
             self._release(0)
@@ -168,6 +181,8 @@ class Sequencer:
             self.dropped.append(message)
         elif self._numbered and known == (message.packet.stamp or 0.0, _digest(message.packet)):
             self.dropped.append(message)  # A repeat from before the sender started again.
+        elif message.redelivered and stamp and self._stamp and stamp < self._stamp:
+            self.dropped.append(message)  # Likewise, and from before the monitor did.
         else:
             insort(self._early, message, key=_key_of)
             self._release(int(self._is_crowded()))
@@ -212,49 +227,77 @@ class Sequencer:
         if self._suspects and message.arrived >= self._suspects[0].arrived:
             self._drop_suspects()
 
-    def _judge(
-        self, message: Message, key: float
-    ) -> Literal["drop", "suspect", "restart", "wrap", "new"]:
+    def _judge(self, message: Message, key: float) -> Verdict:
         """What to make of a message whose key is not beyond the last."""
         packet, known = message.packet, self._memory.find(key)
-        stamp, first_stamp = packet.stamp, self._first[1]
-        assert self._key is not None
-        newer = stamp is not None and self._stamp is not None and stamp > self._stamp
-        full = self._numbered and key == 0 and self._key + 1 in _COUNTER_SIZES
-        if full and (newer or (stamp is None and not message.redelivered)):
-            return "wrap"
-        remembered_from = self._memory.keys[0] if self._memory.keys else math.inf
         same = known is not None and known[1] == _digest(packet)
         if not self._numbered:
-            if not same and _sent_after(packet, self._sent):
-                return "restart"
-            if known or key == self._key:
-                return self._repeat()
-            if len(self._suspects) >= 3 and key > remembered_from and not self._in_hole(key):
-                return "restart"  # They have come among the stamps remembered, and match none.
-        elif stamp is not None:
-            # A sender may stamp a message afresh when it sends it again.
-            if (known and known[0] == stamp) or (same and key > 1 and not self._suspects):
-                return self._repeat()
-            if newer and key == self._key and not same:
-                return "new"  # Its sequence number never moves.
-            if same and key == self._key and message.arrived - self._passed < _SUSPECT_SECONDS:
-                return self._repeat()
-            before_first = key <= self._first[0] and first_stamp is not None and stamp > first_stamp
-            if (newer and not self._in_hole(key)) or before_first or (known and key <= 1):
-                return "restart"
-        elif known and not message.redelivered:
-            silent = message.arrived - self._passed > _SUSPECT_SECONDS
-            if not same:
-                return "restart" if key <= 1 < self._key else "suspect"
-            return "suspect" if self._suspects or (silent and key <= 1) else "drop"
+            verdict = self._judge_by_stamp(packet, key, known is not None, same)
+        elif packet.stamp is None:
+            verdict = self._judge_by_number(message, key, known is not None, same)
+        elif known and known[0] == packet.stamp:
+            verdict = self._repeat()
+        else:
+            verdict = self._judge_by_both(message, key, known is not None, same)
+        if verdict:
+            return verdict
         if message.redelivered:
             return "drop"
-        forgotten = self._first[0] <= key < remembered_from and (
-            (stamp or 0.0) >= CALENDAR_FROM or (stamp is None and key > 1 and not self._suspects)
+        # A calendar does not reset itself into the middle of a sequence, and a counter goes to 0.
+        forgotten = self._first[0] <= key < self._memory.oldest and (
+            key > 1 and not self._suspects
+            if packet.stamp is None
+            else packet.stamp >= CALENDAR_FROM
         )
         explained = forgotten or self._in_hole(key)
         return "drop" if explained and not self._starved(message) else "suspect"
+
+    def _judge_by_stamp(
+        self, packet: Packet, key: float, known: bool, same: bool
+    ) -> Verdict | None:
+        if not same and _sent_after(packet, self._sent):
+            return "restart"
+        if known or key == self._key:
+            return self._repeat()
+        if len(self._suspects) >= 3 and key > self._memory.oldest and not self._in_hole(key):
+            return "restart"  # They have come among the stamps remembered, and match none.
+        return None
+
+    def _judge_by_number(
+        self, message: Message, key: float, known: bool, same: bool
+    ) -> Verdict | None:
+        if message.redelivered:
+            return None
+        if self._wraps_to(key):
+            return "wrap"
+        if not known:
+            return None
+        if not same:
+            return "restart" if key <= 1 and key != self._key else "suspect"
+        silent = message.arrived - self._passed > _SUSPECT_SECONDS
+        return "suspect" if self._suspects or (silent and key <= 1) else "drop"
+
+    def _judge_by_both(
+        self, message: Message, key: float, known: bool, same: bool
+    ) -> Verdict | None:
+        """Its number is not new, but no message is remembered with that number and its stamp."""
+        stamp, (first_key, first_stamp) = message.packet.stamp, self._first
+        assert stamp is not None
+        newer = self._stamp is not None and stamp > self._stamp
+        if newer and self._wraps_to(key):
+            return "wrap"
+        if known and message.packet.missing is not None:
+            return "restart"  # A recording that is played again.
+        if same and not self._suspects:  # A sender may stamp a message afresh to send it again.
+            return "drop" if key > 1 else "suspect"
+        if newer and key == self._key and not self._suspects:
+            return "new"  # Its sequence number never moves.
+        before_first = key <= first_key and first_stamp is not None and stamp > first_stamp
+        unlike = known and (key <= 1 or bool(self._suspects))
+        return "restart" if (newer and not self._in_hole(key)) or before_first or unlike else None
+
+    def _wraps_to(self, key: float) -> bool:
+        return key == 0 and self._key is not None and self._key + 1 in _COUNTER_SIZES
 
     def _repeat(self) -> Literal["drop"]:
         self._drop_suspects()  # They led into known repeats, and so were older repeats.

@@ -71,11 +71,14 @@ def _own(body: Any, levels: list[str]) -> list[Packet]:
         channel = as_text(body.get("channel"), "channel") or channel
     word = as_text(body.get("kind"), "kind").lower()
     stamp, seq = as_stamp(body.get("t"), "t (Unix seconds)"), as_count(body.get("seq"), "seq")
+    missing = as_count(body.get("missing"), "missing")
     if word == "marker":
         text = body.get("text")
         if not isinstance(text, str) or not (text := printable(text, LONGEST_MARKER)):
             raise malformed("a marker needs a text.")
-        return [Packet(subject, channel, np.empty(0), stamp=stamp, seq=seq, text=text)]
+        return [
+            Packet(subject, channel, np.empty(0), stamp=stamp, seq=seq, missing=missing, text=text)
+        ]
     if not isinstance(body.get("samples"), list):
         raise malformed("samples must be a list of numbers.")
     packet = Packet(
@@ -84,8 +87,7 @@ def _own(body: Any, levels: list[str]) -> list[Packet]:
     packet.unit, packet.stamp, packet.seq = as_text(body.get("unit"), "unit"), stamp, seq
     if packet.kind is None or packet.kind in WAVEFORMS:
         packet.rate = as_rate(body.get("rate"), "rate")
-    if "missing" in body:
-        packet.missing = as_count(body["missing"], "missing")
+    packet.missing = missing
     if body.get("times") is not None and len(packet.samples):
         packet.stamps = as_stamps(body["times"], "times", len(packet.samples))
         packet.stamp = float(packet.stamps[0])

@@ -127,10 +127,7 @@ class Stream:
             clock = roster.device_clock(packet.subject, "unix")
             t = clock.locate(packet.stamp, -roster.clock.origin, t)
         batch.events.append(Marker(packet.subject, round(t, 6), packet.text, self._source))
-        batch.positions[self.seat.key] = {
-            "end": max(self.seat.end, -1e9),
-            "order": self._sequencer.position_after(packet),
-        }
+        batch.positions[self.seat.key] = {"order": self._sequencer.position_after(packet)}
         self.account.held -= 1
         self.account.accepted += 1
         _close(message)

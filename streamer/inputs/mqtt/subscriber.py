@@ -1,6 +1,6 @@
 """An aiomqtt client that acknowledges a message only when told to, and takes many at a time.
 
-aiomqtt offers neither, so this is the one place that reaches into the paho client beneath it.
+aiomqtt offers neither, so this reaches into the paho client beneath it.
 """
 
 import struct
@@ -8,9 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import aiomqtt
-from paho.mqtt.client import PUBACK, MQTTMessage
+from paho.mqtt.client import PUBACK
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
+from paho.mqtt.properties import Properties, VariableByteIntegers
 
 from streamer.inputs.mqtt.connection import Client, Connection, NoAnswerError
 
@@ -18,7 +19,12 @@ IN_FLIGHT = 60_000
 """Unacknowledged messages that the broker may send. Mosquitto's own default of 20 would allow
 some 200 a second, since each is acknowledged only once it is stored."""
 
+OnMessage = Callable[[str, bytes, int, bool, bool], None]
+"""Takes the topic, the payload, the packet id (0 if none is to be acknowledged), and whether the
+message is retained and whether it is being sent again."""
+
 _READ_BYTES = 65_536
+_RETAIN, _QOS, _DUP = 0b0001, 0b0110, 0b1000
 
 
 class _BufferedSocket:
@@ -43,11 +49,25 @@ class _BufferedSocket:
 
 
 class Subscriber(Client):
-    def __init__(self, on_message: Callable[[MQTTMessage], None], **options: Any) -> None:
+    def __init__(self, on_message: OnMessage, **options: Any) -> None:
         super().__init__(**options)
-        self._client.manual_ack_set(True)
-        self._client.disable_logger()
-        self._client.on_message = lambda _, __, message: on_message(message)
+        self._deliver = on_message
+        self._has_properties = options.get("protocol") == aiomqtt.ProtocolVersion.V5
+        self._client._handle_publish = self._handle_publish  # type: ignore[method-assign]
+
+    def _handle_publish(self) -> MQTTErrorCode:
+        """In place of paho's, which builds a lock and a table of properties for each message, and
+        so costs as much as all the rest of the input. It sends no acknowledgement."""
+        flags, data = self._client._in_packet["command"], bytes(self._client._in_packet["packet"])
+        at = 2 + int.from_bytes(data[:2])
+        topic, packet_id = data[2:at].decode(errors="replace"), 0
+        if flags & _QOS:
+            packet_id, at = int.from_bytes(data[at : at + 2]), at + 2
+        if self._has_properties:
+            length, size = VariableByteIntegers.decode(data[at : at + 4])  # type: ignore[no-untyped-call]
+            at += size + length
+        self._deliver(topic, data[at:], packet_id, bool(flags & _RETAIN), bool(flags & _DUP))
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     async def __aenter__(self) -> Self:
         await super().__aenter__()
@@ -73,7 +93,7 @@ def _failed(code: Any) -> bool:
 
 async def connect(
     connection: Connection,
-    on_message: Callable[[MQTTMessage], None],
+    on_message: OnMessage,
     identifier: str,
     keep_seconds: int,
 ) -> Subscriber:

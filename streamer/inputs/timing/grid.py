@@ -149,7 +149,7 @@ class Grid:
     def _follow(self, run: Run, step: float) -> int:
         if abs(residual := self._residual(run)) > 1e-5:
             self._move(max(residual, -0.9 / self.rate))
-        if run.missing is not None and not run.skipped:
+        if run.missing is not None and not (run.skipped or run.restarted):
             return run.missing
         return max(round(step * self.rate), int(run.restarted or bool(run.skipped)))
 

@@ -56,7 +56,8 @@ class Run:
             if first == last:
                 part.stamp -= (stop - start - 1) / rate
             if start:
-                part.skipped, part.restarted, part.missing = None, False, None
+                part.skipped, part.restarted = None, False
+                part.missing = None if self.missing is None else 0
             if stop < count:
                 part.message = None
             runs.append(part)

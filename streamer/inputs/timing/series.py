@@ -113,7 +113,7 @@ class Series:
             )
         ):
             return self._start(run, stamp, spacing, sum(spacings[i + 1 :]), skipped)
-        if i == 0 and run.missing is not None and not skipped:
+        if i == 0 and run.missing is not None and not (skipped or restarted):
             missing = run.missing
         elif skipped:
             missing = self._lost_in_messages(run, step, skipped)

@@ -24,6 +24,7 @@ class MqttFeed(Collected):
         self.roster = Roster(LimitSettings(**limits or {}), SessionClock(ORIGIN), self.positions)
         settings = MqttSettings(**{"url": "mqtt://127.0.0.1/#", **settings})
         self.intake = Intake("test", settings, self.roster)
+        self.refusals = set()
         self.now, self.sent, self.acknowledged = now, 0, []
 
     def queue(self, topic, body, packet_id=None, **flags):
@@ -42,6 +43,7 @@ class MqttFeed(Collected):
         self.now = self.now if now is None else max(now, self.now)
         batch, receipts = self.intake.take(self.now, final)
         self.store(batch)
+        self.refusals.add(self.intake.refusals.last)
         self.acknowledged += [receipt.packet_id for receipt in receipts]
 
     def settle(self):

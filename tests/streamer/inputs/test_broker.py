@@ -36,7 +36,8 @@ def test_it_carries_messages_in_order_and_can_be_started_again(listen, device):
             monitor.has(first + 100)
         finally:
             broker.stop()
-        assert not (broker.alive or listening(settings.port))
+        assert not broker.alive
+        assert not listening(settings.port)
         monitor.until("down")
     assert beat_numbers(monitor.samples()) == list(range(200))
 

@@ -152,9 +152,9 @@ def test_a_full_inbox_loses_nothing_even_if_the_sender_has_gone(listen):
     monitor.behave(storing=False)
     follower = next(iter(monitor.inputs[0]._followers.values()))
     for second in range(1, 6):
-        heard = follower.heard
+        heard = follower._heard
         push(sender, np.full((10, 1), second), 1000, start + 1 + (second - 1) / 100)
-        wait_for(lambda heard=heard: follower.heard > heard)
+        wait_for(lambda heard=heard: follower._heard > heard)
     del sender
     monitor.behave(storing=True)
     monitor.until("down").has(1050)
@@ -214,6 +214,7 @@ def test_a_configuration_that_liblsl_would_pass_over_is_refused(tmp_path):
     library.check_configuration(Path(os.environ["LSLAPICFG"]))
     with pytest.raises(UserError, match="cannot be read"):
         library.check_configuration(tmp_path / "lsl.cfg")
-    (tmp_path / "lsl.cfg").write_text("[multicast]\nResolveScope machine\n")
-    with pytest.raises(UserError, match="Line 2"):
-        library.check_configuration(tmp_path / "lsl.cfg")
+    for text in ("[lab]\nKnownPeers 127.0.0.1", "[lab]\n# a remark", "a = 1\na = 2"):
+        (tmp_path / "lsl.cfg").write_text(text)
+        with pytest.raises(UserError, match="Line 2"):
+            library.check_configuration(tmp_path / "lsl.cfg")

@@ -148,7 +148,7 @@ def test_intervals_stamped_on_arrival_keep_their_own_time(caplog):
     errors = np.diff(feed.times()) - feed.samples()[1:] / 1000
     assert (np.abs(errors) < 1e-9).mean() > 0.95
     assert {(c.channel.kind, c.channel.unit) for c in feed.chunks()} == {("rr", "ms")}
-    assert caplog.text.count("1/1024") == 2 and caplog.text.count("assumed") == 1
+    assert caplog.text.count("ms is assumed") == 1
 
 
 def test_intervals_in_a_unit_that_is_set_and_pushed_at_once_add_up():

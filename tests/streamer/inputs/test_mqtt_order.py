@@ -111,6 +111,21 @@ def test_one_wild_number_does_not_shut_the_channel(field):
     assert numbers(feed)[-30:] == list(range(30, 60))
 
 
+def test_a_repeat_that_is_stamped_afresh_is_still_a_repeat():
+    feed = MqttFeed()
+    for i, n in enumerate([0, 1, 1, 2, 3, 0, 4, 2, 5]):
+        feed.send(TOPIC, message(n, "seq", "rr") | {"t": ORIGIN + 1 + i / 4}, at=1 + i / 4)
+    assert (numbers(feed.settle()), feed.gaps()) == (list(range(6)), [])
+
+
+@pytest.mark.parametrize("marks", ["seq t", "seq"])
+def test_a_sender_that_started_again_while_the_monitor_was_away_loses_nothing(marks):
+    before = live(MqttFeed(), range(10), marks=marks).settle()
+    after = MqttFeed(before.positions, now=100)
+    live(after, range(30), 0, marks=marks, start=ORIGIN + 50, base=10).settle()
+    assert numbers(after) == list(range(10, 40))
+
+
 def test_one_sequence_for_all_of_a_devices_channels_shows_no_gaps():
     feed = MqttFeed()
     for n in range(20):

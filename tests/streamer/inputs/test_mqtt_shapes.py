@@ -240,6 +240,15 @@ def test_a_flood_is_cut_at_the_limit_and_does_not_go_before_the_others():
     assert (feed.refused, len(feed.acknowledged)) == ({"rate": 1000}, 3001)
 
 
+def test_a_floods_backlog_does_not_hold_up_the_acknowledgements_of_others():
+    feed = MqttFeed()
+    for _ in range(12_000):
+        feed.queue("entropulse/in/flood/rr", b"{}")
+    feed.send(OWN, BEAT)
+    assert feed.intake.backlog
+    assert feed.acknowledged == list(range(1, 12_002))
+
+
 def test_two_topics_do_not_mix_in_one_channel_and_outputs_are_not_inputs():
     feed = MqttFeed()
     for topic in ("a/bed/rr", "b/bed/rr", "entropulse/out/bed/rr"):
@@ -251,10 +260,11 @@ def survives(feed):
     feed.settle().step(final=True)
     feed.assert_time_rises()
     assert len(feed.acknowledged) == feed.sent
+    assert not any("could not be read" in line for line in feed.refusals)
     for account in feed.intake.accounts():
         assert_adds_up(account)
         assert account.held == 0
-        assert account.subject.isprintable() and account.name.isprintable()
+        assert (account.subject + account.name).isprintable()
         to_json([account.lag, account.true_rate])
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from streamer.errors import UserError
 from streamer.events import Channel, Chunk
+from streamer.files import ReadOptions, open_recording
 from streamer.inputs.broker import EmbeddedBroker
 from streamer.player import paced
 from streamer.records import Marker
@@ -103,13 +104,23 @@ def test_samples_kinds_gaps_beat_times_and_markers_arrive_as_sent(link):
 
 @over("lsl", "mosquitto")
 def test_a_real_record_arrives_as_the_file_reader_gave_it(link, data):
-    from streamer.files import ReadOptions, open_recording
-
-    source = open_recording(data / "icu" / "03700181", ReadOptions())
-    pieces = list(source.events())
+    with open_recording(data / "icu" / "03700181", ReadOptions()) as source:
+        pieces = list(source.events())
     assert sorted(channel.rate for channel in source.channels) == [125, 125, 500]
     play(link, source.channels, pieces)
     assert_same(link, source.channels, pieces)
+
+
+@over("lsl", "mosquitto")
+def test_drift_and_odd_beat_times_are_not_taken_for_gaps_and_gaps_keep_their_size(link):
+    waves = [Channel("x", name, "signal", "", 100.0) for name in "ab"]
+    rr = Channel("x", "rr", "rr", "s")
+    steps = ((0.0, 0), (1.3, 0), (2.291, 0), (3.311, 2))
+    pieces = [[Chunk(c, np.arange(100.0) + t, t, None, n) for c in waves] for t, n in steps]
+    for piece, (t, n) in zip(pieces, steps, strict=True):
+        piece.append(Chunk(rr, np.array([0.3, np.nan]), t, np.array([t, t + 0.9]), 7 * n))
+    play(link, [*waves, rr], pieces)
+    assert_same(link, [*waves, rr], pieces)
 
 
 @over("lsl", "mosquitto")
