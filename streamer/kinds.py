@@ -13,21 +13,25 @@ BARE: frozenset[Kind] = frozenset({"signal", "series"})
 """The kinds that get the methods alone, with no filtering or cleaning."""
 
 _ELECTRODE = r"(fp|af|f|fc|ft|c|t|cp|tp|p|po|o)(z|[1-9]|10)"
+# The first that matches holds. Pressures come first: in German, RR is also the cuff pressure.
 _WORDS: dict[Kind, str] = {
-    "rr": r"r ?r|rri|rrs|ibi|ppi|(rr|pp|pulse|nn) ?intervals?|rrintervals?",
-    "sbp": r"sbp|sys|systolic|fisys|resys",
-    "dbp": r"dbp|dia|diastolic|fidia|redia",
+    "sbp": r"sbp|sap|sys|systolic|systole|(fi|re) ?sys",
+    "dbp": r"dbp|dap|dia|diastolic|diastole|(fi|re) ?dia",
+    "rr": r"r ?r|(rri|rrs|ibis?|ppi|nni)|(rr|pp|pulse|nn|(inter ?)?beat) ?intervals?|rrms",
     "eeg": r"eeg\d*",
-    "ecg": r"e[ck]g\w*",
-    "abp": r"abp|art|bp|ibp|arterial|blood pressure|fiap|rebap",
-    "ppg": r"ppg\d*|pleth|bvp",
-    "resp": r"resp|rsp|respiration|breathing|airflow",
+    "ecg": r"e[ck]g\w*|electrocardiogram",
+    "abp": r"abp\d?|art\d?|bp|ibp\d?|arterial|blood pressure|fi ?ap|re ?bap",
+    "ppg": r"ppg\d*|pleth|bvp|photoplethysmogram",
+    "resp": r"resp|rsp|respiration|respiratory|breathing|airflow",
 }
 # Short names that mean something only when they are the whole label.
 _LABELS: dict[Kind, str] = {
-    "ecg": r"(lead )?(i{1,3}|avr|avl|avf|v[1-6]?|mli{1,3}|mcl[1-6])",
-    "eeg": rf"{_ELECTRODE}( ({_ELECTRODE}|[am][12]|ref))?",
+    "rr": r"nn( m?s)?|(abp|art|bp|ppg|pleth) pi",
+    "ecg": r"(lead )?(i{1,3}|avr|avl|avf|v[1-6]?|mli{1,3}|mcl[1-6]?|c[ms]5)",
+    "eeg": rf"{_ELECTRODE}( ({_ELECTRODE}|[am][12]|ref|avg|le))?",
 }
+# After a signal's name, these make the label a fact about that signal: "Resp rate", "RR count".
+_ABOUT = r"(rate|hr|bpm|quality|status|count|index|flag|valid|mean|error|time ?stamps?)\b"
 
 
 def infer_kind(*hints: str, regular: bool) -> Kind:
@@ -37,10 +41,13 @@ def infer_kind(*hints: str, regular: bool) -> Kind:
     of ``BARE``, and the caller tells the user.
     """
     for hint in hints:
-        words = " ".join(re.findall(r"[a-z0-9]+", hint.lower()))
+        spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", hint)  # rrsMs, heartRate
+        words = " ".join(re.findall(r"[a-z0-9]+", spaced.lower()))
         found = [k for k, w in _WORDS.items() if re.search(rf"\b({w})\b", words)]
         found += [k for k, w in _LABELS.items() if re.fullmatch(w, words)]
         for kind in found:
+            if re.search(rf"\b({_WORDS[kind]}) {_ABOUT}|^mean ", words):
+                continue
             if (kind in WAVEFORMS) == regular:
                 return kind
     return "signal" if regular else "series"

@@ -215,7 +215,8 @@ def _blocks(
             for i, track in tracks.items():
                 offset, gain = scales[i]
                 rate = track.count / edf.seconds
-                samples = (edf.digital(records[begin:end], track) + offset) * gain
+                digital = edf.digital(records[begin:end], track).astype(np.float64)
+                samples = (digital + offset) * gain
                 if own:
                     own.blank(track.label, samples, t, rate)
                 block.append(

@@ -16,10 +16,10 @@ _READERS = {
     rb"\x93NUMPY|PK\x03\x04": "arrays",
 }
 _REFUSED = {
-    rb"SQLite format 3": "it is a session file or another database. Open it with `entropulse view`.",
+    rb"SQLite format 3": "it is a database. Open a session file with `entropulse view`.",
     rb"\xd0\xcf\x11\xe0": "it is a spreadsheet or another Office file. Save it as CSV.",
     rb"MATLAB |\x89HDF": "MATLAB and HDF5 files are not read. Save the signals as CSV or .npy.",
-    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "only gzip is unpacked. Unpack it first.",
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "it is packed, not by gzip. Unpack it.",
 }
 _WFDB_SIGNALS = (".dat", ".mat")
 

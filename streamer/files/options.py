@@ -49,12 +49,9 @@ class ReadOptions:
             raise UserError(
                 f"--rate cannot be {self.rate:g}. Give the samples a second, such as 250."
             )
-        separator = self.separator
-        if separator is not None and separator not in SEPARATORS:
-            if len(separator) != 1 or separator.isalnum() or separator in '"\r\n':
-                raise UserError(
-                    f"--separator cannot be {separator!r}. Give one sign, or tab or space."
-                )
+        sign = SEPARATORS.get(self.separator or ",", self.separator or ",")
+        if len(sign) != 1 or sign.isalnum() or sign in '"\r\n':
+            raise UserError(f"--separator cannot be {sign!r}. Give one sign, or tab or space.")
 
 
 def is_rate(rate: float) -> bool:

@@ -81,7 +81,7 @@ class Recording:
 
 
 def _pieces(block: Piece, seconds: float, beats: int) -> Iterator[tuple[Piece, float]]:
-    """Cut all of a block's channels at the same times. Each piece comes with the time of its cut."""
+    """Cut all of a block's channels at the same times. Yields each piece, and that time."""
     waiting = deque(sorted(block, key=lambda event: event.t))
     while waiting:
         cut = waiting[0].t + seconds
@@ -102,11 +102,12 @@ def _pieces(block: Piece, seconds: float, beats: int) -> Iterator[tuple[Piece, f
             else:
                 piece.append(event)
         yield piece, cut
-        # A chunk's rest must stay ahead of that channel's later chunks, which the sort keeps so.
+        # Back into the queue, which stays in order of time.
         latest = max((event.t for event in rest), default=-math.inf)
         while waiting and waiting[0].t < latest:
             rest.append(waiting.popleft())
-        waiting.extendleft(reversed(sorted(rest, key=lambda event: event.t)))
+        rest.sort(key=lambda event: event.t)
+        waiting.extendleft(reversed(rest))
 
 
 def _before(chunk: Chunk, t: float) -> int:

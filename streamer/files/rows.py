@@ -48,12 +48,12 @@ class Rows:
 
     def only(self, keep: Flags) -> "Rows":
         """The marker of a row that goes moves to the next that stays."""
-        count, places = int(keep.sum()), np.cumsum(keep) - keep
+        count = int(keep.sum())
         return Rows(
             count,
             {i: values[keep] for i, values in self.values.items()},
             None if self.stamps is None else self.stamps[keep],
-            [(min(int(places[row]), count - 1), text) for row, text in self.marks if count],
+            [(min(int(keep[:row].sum()), count - 1), text) for row, text in self.marks if count],
         )
 
     def followed_by(self, later: "Rows") -> "Rows":
@@ -181,7 +181,7 @@ class RowTimer:
     ) -> float:
         """The first sample, or the start of the first interval."""
         if stamps is None:
-            known = () if head.stamps is None else head.stamps[np.isfinite(head.stamps)]
+            known = np.empty(0) if head.stamps is None else head.stamps[np.isfinite(head.stamps)]
             return float(known[0]) if len(known) else 0.0
         first, intervals = float(stamps[0]), self._seconds(head)
         if not rate and pace and 0 <= first <= 2 * pace.step:
@@ -214,8 +214,8 @@ class RowTimer:
         self._resets += count
         if count:
             self._source.note(
-                f"The time stamps step back {self._resets:,} time(s). Each is taken as a clock that "
-                "was reset: time carries on, after a gap.",
+                f"The time stamps step back {self._resets:,} time(s). Each is taken as a clock "
+                "that was reset: time carries on, after a gap.",
                 "resets",
             )
 

@@ -141,14 +141,13 @@ class Selection:
 
     def _kind(self, signal: Signal) -> Kind:
         kind = signal.named_kind()
-        if kind == "rr" and not (self._options.unit or seconds_per(signal.unit)):
-            # RR is also the respiratory rate.
-            if signal.typical is not None and not likely_interval_unit(signal.typical):
-                self._source.note(
-                    f"{signal.name} is typically {signal.typical:g}, which is no heartbeat in s or "
-                    "ms: read as a bare series. --kind rr with --unit overrules that."
-                )
-                return "series"
+        unlikely = signal.typical is not None and not likely_interval_unit(signal.typical)
+        if kind == "rr" and unlikely and not (self._options.unit or seconds_per(signal.unit)):
+            self._source.note(  # RR is also the respiratory rate.
+                f"{signal.name} is typically {signal.typical:g}, which is no heartbeat in s or "
+                "ms: read as a bare series. --kind rr with --unit overrules that."
+            )
+            return "series"
         return kind or ("signal" if signal.rate or self._options.rate else "series")
 
     def _channel(self, signal: Signal, kind: Kind) -> Channel:

@@ -23,6 +23,7 @@ CLOCK_ERROR = 0.005
 _USUAL_RATES = (10, 20, 25, 32, 50, 64, 100, 125, 128, 130, 200, 250, 256, 360, 400, 500, 512)
 _LONGEST_BURST = 2.0
 _LONG_STEP = 1.5
+_BEAT_JITTER = 0.1
 _DRIFT_SECONDS = 0.05
 _DRIFT_SAMPLES = 128
 """How often the grid is compared with the stamps."""
@@ -35,6 +36,8 @@ class Pace(NamedTuple):
     """The standard error, as a share of the rate."""
     step: float
     """How far the stamps usually move when they do: one period, or one burst."""
+    wander: float
+    """How far the residuals move in a few seconds although nothing is lost."""
     steady: bool
     """The rows are samples of a waveform. Beats never come so evenly or so fast."""
 
@@ -72,7 +75,8 @@ def measure_pace(stamps: Floats) -> Pace | None:
     step = max(step, float(np.quantile(recurring, 0.9, method="lower")))
 
     # One slope through all unbroken stretches, and in a burst through its first sample only.
-    stretch = np.r_[0, np.cumsum(np.abs(steps) > _LONG_STEP * step)]
+    long = np.abs(steps) > _LONG_STEP * step
+    stretch = np.r_[0, np.cumsum(long)]
     first = np.r_[steps[0] > step / 4, steps > step / 4]
     if first.sum() < 2:
         first[0] = True
@@ -83,11 +87,25 @@ def measure_pace(stamps: Floats) -> Pace | None:
         return None
     period = float(x @ y / (x @ x))
     error = math.sqrt(float(np.mean((y - period * x) ** 2) / (x @ x))) / period
-    even = np.mean((np.abs(steps / np.diff(rows) - period) < 0.02 * period)) > 0.8
+    even = np.mean(np.abs(steps / np.diff(rows) - period) < 0.02 * period) > 0.8
     bursts = np.mean(steps == 0) >= 0.5
-    return Pace(
-        1 / period, error, step, bool(1 / period > 0.99 * SLOWEST_WAVEFORM or even or bursts)
-    )
+    steady = bool(1 / period > 0.99 * SLOWEST_WAVEFORM or even or bursts)
+    residuals = stamps[rows] - rows * period
+    return Pace(1 / period, error, step, _wander(residuals, long, _reach(1 / period, step)), steady)
+
+
+def _reach(rate: float, step: float) -> int:
+    """How many rows it takes for late stamps to catch up."""
+    return math.ceil(max(_LONGEST_BURST, 4 * step) * min(rate, 1e4))
+
+
+def _wander(residuals: Floats, long: Flags, reach: int) -> float:
+    """A sender that keeps its pace by a software timer has no steady rate."""
+    size = len(long) // reach * reach
+    lows = residuals[1 : size + 1].reshape(-1, reach).min(axis=1)
+    broken = long[:size].reshape(-1, reach).max(axis=1)
+    moves = np.abs(np.diff(lows))[~(broken[1:] | broken[:-1])]
+    return float(np.quantile(moves, 0.99)) if len(moves) else 0.0
 
 
 class Unwinder:
@@ -135,10 +153,8 @@ class Grid:
     def __init__(self, rate: float, pace: Pace | None, start: float = 0.0) -> None:
         self.rate, self._pace = rate, pace
         self._follows = bool(pace and pace.agrees_with(rate, CLOCK_ERROR))
-        self.lookahead = 0
+        self.lookahead = _reach(pace.rate, pace.step) if pace else 0
         """How many later rows it takes to judge a row."""
-        if pace:
-            self.lookahead = math.ceil(max(_LONGEST_BURST, 4 * pace.step) * min(pace.rate, 1e4))
         self._count = 0
         self._anchor = (0, start)
         """A row, and its time."""
@@ -177,7 +193,8 @@ class Grid:
             if long[i] and not lost:
                 before = residuals[i - min(reach, number - self._unbroken_since) : i]
                 lift = float(after.min() - before.min())
-                if lift > pace.step / 2 and np.median(after) - np.median(before) > pace.step / 2:
+                signs = (lift, np.median(after) - np.median(before), after[0] - before[-1])
+                if min(signs) > pace.step / 2 + pace.wander:
                     lost = max(1, round(lift * pace.rate))
             if lost:
                 self._unbroken_since = number
@@ -197,6 +214,8 @@ class BeatClock:
         """From the first rows. Intervals are in seconds."""
         self._typical = 1.0
         self._tolerance = 3.0
+        self._slack = 0.0
+        """How far a beat may be from its stamp, where stamps are too coarse to place each."""
         steps = np.empty(0) if stamps is None else np.diff(stamps)
         moving = np.flatnonzero(steps > 0)
         if intervals is not None and len(usable := intervals[intervals > 0]):
@@ -207,6 +226,8 @@ class BeatClock:
             late = steps[moving] - self._usable(intervals)[1:][moving]
             jitter = float(np.quantile(np.abs(late), 0.9, method="lower"))
             self._tolerance = max(self._typical / 2, 2 * jitter)
+            if jitter > _BEAT_JITTER:
+                self._slack = self._tolerance + float(np.median(steps[moving]))
         elif len(moving):  # Without intervals, a long pause of the heart is not taken for a gap.
             self._tolerance = max(2.0, 2 * float(np.quantile(steps[moving], 0.9, method="lower")))
         self._time: float | None = None
@@ -225,11 +246,21 @@ class BeatClock:
             sums = np.cumsum(np.r_[self._sum, lengths])[1:]
             self._sum = float(sums[-1])
             return sums.round(6), np.zeros(count, np.int64)
-        before = max(0.0, float(stamps[0])) if self._time is None else self._time
+        before = max(0.0, float(stamps[0].round(6))) if self._time is None else self._time
         times = np.maximum.accumulate(np.r_[before, stamps.round(6)])
         # Some devices stamp an interval's start, and others its end.
         accounted = np.maximum(lengths, np.r_[self._interval, lengths[:-1]])
         steps = np.diff(times)
         lost = np.clip(np.rint((steps - lengths) / max(self._typical, 1e-3)), 1, 1e12)
         self._time, self._interval = float(times[-1]), float(lengths[-1])
-        return times[1:], np.where(steps - accounted > self._tolerance, lost, 0).astype(np.int64)
+        missing = np.where(steps - accounted > self._tolerance, lost, 0).astype(np.int64)
+        return self._spread(times[1:], lengths, missing) if self._slack else times[1:], missing
+
+    def _spread(self, stamps: Floats, lengths: Floats, missing: NDArray[np.int64]) -> Floats:
+        """Space the beats by their intervals, and keep them near their stamps."""
+        times = []
+        for stamp, length, lost in zip(stamps.tolist(), lengths.tolist(), missing, strict=True):
+            due = max(stamp, self._sum) if lost else self._sum + length
+            self._sum = min(max(due, stamp - self._slack), stamp + self._slack)
+            times.append(self._sum)
+        return np.round(times, 6)

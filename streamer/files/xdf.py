@@ -55,7 +55,7 @@ def read(source: Source) -> Contents:
     selection = Selection(source, signals)
     zero = min(float(stream.stamps[0]) for stream in streams)
     events: Piece = [
-        selection.marker(t - zero, " ".join(map(str, row)))
+        selection.marker(t - zero, " ".join(c if isinstance(c, str) else f"{c:.10g}" for c in row))
         for stream in markers
         for t, row in zip(stream.stamps.tolist(), stream.values, strict=True)
     ]
@@ -196,9 +196,10 @@ def _sound_length(file: IO[bytes], size: int) -> int:
             widths[stream] = int(count[1]) if count else 0
             if not count or widths[stream] > MOST_SIGNALS:
                 break
-        elif tag == _SAMPLES:
-            if stream not in widths or not 0 <= _varying(file) * (widths[stream] + 1) <= length:
-                break
+        elif tag == _SAMPLES and (
+            stream not in widths or not 0 <= _varying(file) * (widths[stream] + 1) <= length
+        ):
+            break
         position = end
     return position
 

@@ -16,9 +16,7 @@ from streamer.files.timing import Floats
 _ABSENT = re.compile(
     r"|-+|[–—?.*]|[+-]?(nan|inf(inity)?|∞)|n/?a|nat|null|none|<na>|#[a-z/0]+[!?]|#n/[av]|#nv", re.I
 )
-_NUMBER = re.compile(
-    rf"([+\-−]?(?:\d[\d.,'’\u00a0\u202f]{{0,40}}|[.,]\d+)(?:e[+-]?\d+)?)\s*({UNIT})?", re.I
-)
+_NUMBER = re.compile(rf"([+\-−]?(?:\d[\d.,'’]{{0,40}}|[.,]\d+)(?:e[+-]?\d+)?)\s*({UNIT})?", re.I)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _LAST_MARK = re.compile(r"([.,])\d+(?:e[+-]?\d+)?$", re.I)
 _SPACERS = str.maketrans({"−": "-", "'": None, "’": None, " ": None})
@@ -29,8 +27,17 @@ def is_absent(cell: str) -> bool:
     return bool(_ABSENT.fullmatch(cell))
 
 
+def _signed(cell: str) -> str:
+    """In plain digits, with its sign in front: a spreadsheet may show -5 as (5) or 5-."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", re.sub("[\u00a0\u202f]", "", cell))
+    if cell.startswith("(") and cell.endswith(")"):
+        return f"-{cell[1:-1]}"
+    return f"-{cell[:-1]}" if cell.endswith("-") else cell
+
+
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) and (cell.count(".") < 2 or not is_stamp(cell))
+    return bool(_NUMBER.fullmatch(_signed(cell))) and (cell.count(".") < 2 or not is_stamp(cell))
 
 
 def is_value(cell: str) -> bool:
@@ -98,7 +105,7 @@ class Numbers:
             pass
         if not (cell := cell.strip()) or is_absent(cell):
             return math.nan
-        match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).replace(" ", ""))
+        match = _NUMBER.fullmatch(_signed(cell).replace(" ", ""))
         # A cell in another unit than its column's is not a number of this column.
         if match and (
             not match[2] or match[2].lower() in (self._fold(self.unit), *self._named_units())

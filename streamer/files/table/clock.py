@@ -57,8 +57,8 @@ def number_clock(
         kinds = {source.options.kind or s.named_kind() for s in signals if not s.aside}
         if kinds & WAVEFORMS and not expected:
             raise source.error(
-                f"{title} moves by {step:g} a row, in no stated unit. Pass --time-unit (such as ms) "
-                "or --rate HZ."
+                f"{title} moves by {step:g} a row, in no stated unit. Pass --time-unit (such as "
+                "ms) or --rate HZ."
             )
     found = found or "s"
     clock = f"Unix time in {found}" if found in unix else f"in {found}"

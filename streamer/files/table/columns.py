@@ -15,6 +15,7 @@ from streamer.files.table.names import (
     KEY_NAME,
     MARKER_NAME,
     TIME_NAME,
+    spelt,
     split_unit,
 )
 from streamer.files.table.records import Cells
@@ -140,12 +141,11 @@ class Columns:
                     f"it has no column {asked!r}. --time-column takes: {names}."
                 )
             found = chosen[:1] + [c for c in found if c is not chosen[0]]
-        if found and asked != "none" and len(found[0].head) > 3:
-            if rises(-found[0].head) and not rises(found[0].head):
-                raise self._source.error(
-                    f"{found[0].name} runs backwards. Sort the rows with the oldest first, or pass "
-                    "--time-column none."
-                )
+        if found and asked != "none" and _runs_backwards(found[0].head):
+            raise self._source.error(
+                f"{found[0].name} runs backwards. Sort the rows with the oldest first, or pass "
+                "--time-column none."
+            )
         return found
 
     def _is_time(self, column: Column, columns: list[Column], blocks: bool) -> bool:
@@ -192,6 +192,11 @@ def _present(cells: Sequence[str], most: int = 100) -> list[str]:
     return found
 
 
+def _runs_backwards(values: Floats) -> bool:
+    """One step back, among stamps that otherwise stand still, may only be midnight."""
+    return rises(-values) and int((values[1:] < values[:-1]).sum()) > 2
+
+
 def _counts(values: Floats) -> bool:
     steps = np.diff(values[np.abs(values) < 1e19])
     return len(steps) > 1 and bool(np.mean(steps == 1) > 0.9)
@@ -207,6 +212,6 @@ def _named(shape: Shape, layout: Layout, preamble: Preamble) -> list[Column]:
     for i, (title, hint) in enumerate(zip(titles, fitted(preamble.hints), strict=True)):
         name, unit = split_unit(title)
         rule = layout.rule_for(name)
-        unit = unit or units[i].strip("-") or (rule.unit if rule else "")
+        unit = unit or spelt(units[i].strip("-")) or (rule.unit if rule else "")
         columns.append(Column(i, title, name or f"ch{i + 1}", unit, hint, rule))
     return columns

@@ -182,5 +182,5 @@ PLAIN = Layout("", "")
 
 
 def find_layout(lines: list[str]) -> Layout:
-    top = "\n".join(line[:400] for line in lines[:40])
+    top = "\n".join(line[:400] for line in lines[:40]).replace("\u00a0", " ")
     return next((one for one in LAYOUTS if re.search(one.signature, top, re.I | re.M)), PLAIN)

@@ -3,7 +3,8 @@
 import re
 
 UNIT = (
-    r"[mµμun]?s|m?secs?|(?:milli|micro|nano)?seconds?|min|h|1/1024 ?s|[mµμun]?v|(?:milli|micro)?volts?"
+    r"[mµμun]?s|m?secs?|(?:milli|micro|nano)?seconds?|min|h|1/1024 ?s"
+    r"|[mµμun]?v|(?:milli|micro)?volts?"
     r"|mm ?hg|kpa|cm ?h2o|bpm|1/min|hz|%|[md]?l(?:/min|/s)?|a\.?u\.?|nu|adu|counts|°c|m?g|k?ohm"
 )
 TIME_NAME = re.compile(
@@ -26,6 +27,7 @@ KEY_NAME = re.compile(
 )
 """A column that says whose row it is, in a table of several signals one below the other."""
 
+_SPELLINGS = {u.casefold(): u for u in ("s", "ms", "µs", "V", "mV", "uV", "µV", "mmHg", "bpm")}
 _BRACKETED = re.compile(rf"(.*?)[\s,]*[(\[]\s*({UNIT})\s*[)\]]", re.I)
 _TRAILING = re.compile(rf".*?(?:[a-z0-9][\s_./,-]+|(?-i:[a-z](?=[A-Z]))|^)({UNIT})\.?", re.I)
 _UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{UNIT}|-|unit\w*|[dhmsy:./ -]{{5,}}", re.I)
@@ -34,9 +36,14 @@ _UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{UNIT}|-|unit\w*|[dhmsy:./ -]{{5,}}", re
 def split_unit(title: str) -> tuple[str, str]:
     """``RR [ms]`` is RR, in ms. ``rr_ms`` is in ms too, and keeps its name."""
     if match := _BRACKETED.fullmatch(title):
-        return match[1] or title, match[2]
+        return match[1] or title, spelt(match[2])
     match = _TRAILING.fullmatch(title)
-    return title, match[1] if match and match[1].lower() not in ("l", "g", "h") else ""
+    return title, spelt(match[1]) if match and match[1].lower() not in ("l", "g", "h") else ""
+
+
+def spelt(unit: str) -> str:
+    """In its usual letter case."""
+    return _SPELLINGS.get(unit.casefold(), unit)
 
 
 def is_unit(cell: str) -> bool:

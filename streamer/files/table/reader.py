@@ -45,8 +45,9 @@ def read(source: Source) -> Contents:
         if shape.start and not shape.titles:
             source.note(f"The {shape.start} line(s) above the data name no columns.")
     start = skipped + shape.start
-    data = chain([Lines(start + 1, top.lines[start:], top.unfinished)], blocks)
-    cells = (block for block in Cutter(source, shape, layout).blocks(data) if block.lines)
+    data = chain([Lines(start + 1, top.lines[start:], top.final)], blocks)
+    cutter = Cutter(source, shape, layout, has_rate=bool(source.options.rate or preamble.rate))
+    cells = (block for block in cutter.blocks(data) if block.lines)
     if (first := next(cells, None)) is None:
         raise source.error("it has no rows of numbers. Check the export.")
 
@@ -82,14 +83,14 @@ def read(source: Source) -> Contents:
 def _as_column(source: Source, top: Lines) -> Lines:
     """A file that is one long row of numbers is one signal."""
     filled = [line for line in top.lines[:100] if line.strip() and not COMMENT.match(line)]
-    if len(filled) != 1 or len(top.lines) >= 100:
+    if len(filled) != 1 or len(top.lines) >= 100 or not top.final:
         return top
     row = filled[0].strip(" \t,;[]")
     cells = [c.strip() for c in re.split(";" if ";" in row else r"\s*,\s*|\s+", row)]
     if len(cells) < 20 or not all(is_number(cell) or is_absent(cell) for cell in cells):
         return top
     source.note(f"Its one row of {len(cells):,} numbers is read as one signal.")
-    return Lines(1, cells, False)
+    return Lines(1, cells, top.final)
 
 
 def _section_start(source: Source, layout: Layout, lines: list[str]) -> int:
@@ -222,8 +223,8 @@ class _Table:
                 own = self._preamble
                 if (block.rate, block.names, block.units) != (own.rate, own.names, own.units):
                     raise self._source.error(
-                        f"the block at line {cells.lines[start]} has another rate, or other channels "
-                        "or units, than the first. Export each block to its own file."
+                        f"the block at line {cells.lines[start]} differs from the first in its "
+                        "rate, channels or units. Export each block to its own file."
                     )
                 # However soon a block follows, the recording was stopped.
                 soonest = self._block_start + (self._block_rows + 1) / rate

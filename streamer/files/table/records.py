@@ -30,20 +30,22 @@ class Cells:
 
 
 class Cutter:
-    def __init__(self, source: Source, shape: Shape, layout: Layout) -> None:
+    def __init__(self, source: Source, shape: Shape, layout: Layout, has_rate: bool) -> None:
         self._source, self._shape, self._layout = source, shape, layout
+        # A spreadsheet saves the empty cell of a single column as a blank line. Skipping it would
+        # shift all later samples of a waveform; among beats it is more often just a blank line.
+        self._blank_is_gap = has_rate and shape.width == 1
         self._titles = [title.casefold() for title in shape.titles if title]
         self._blank: list[tuple[int, str]] = []
         """Lines without a value, which are gaps if a row follows them."""
         self._preamble: list[str] = []
-        self._spaced = False
         self._counts: dict[str, tuple[int, int]] = {}
 
     def blocks(self, blocks: Iterable[Lines]) -> Iterator[Cells]:
         for number, block in enumerate(blocks):
             if number == 0:  # In a double-spaced file, blank lines mean nothing.
                 top = [bool(line.strip()) for line in block.lines[:200]]
-                self._spaced = not any(map(min, top, top[1:]))
+                self._blank_is_gap &= any(map(min, top, top[1:]))
             if self._layout.section:
                 ends = (i for i, line in enumerate(block.lines) if line.lstrip().startswith("["))
                 if (end := next(ends, None)) is not None:
@@ -58,8 +60,14 @@ class Cutter:
         """The quick way, for a block in which every line is a row with the same separators."""
         lines, separator, width = block.lines, self._shape.separator, self._shape.width
         text = "\n".join(lines)
-        if self._blank or self._preamble or '"' in text or not text:
+        if self._blank or self._preamble or not text:
             return None
+        if '"' in text:
+            parts = text.split('"')
+            if re.search(rf"[\s{re.escape(separator)}]", "".join(parts[1::2])):
+                return None
+            text = "".join(parts)
+            lines = text.split("\n")
         if _NOT_PLAIN.search(f"\n{text}\n"):
             return None
         if separator == ONE_COLUMN:
@@ -84,7 +92,8 @@ class Cutter:
         rows: list[list[str]] = []
         numbers: list[int] = []
         result = Cells([], numbers)
-        last = block.first + len(block.lines) - 1
+        filled = (n for n in reversed(range(len(block.lines))) if block.lines[n].strip())
+        last = block.first + next(filled, 0) if block.final else None
         for number, line in enumerate(block.lines, block.first):
             if layout.block_line and re.match(layout.block_line, line):
                 self._preamble = [*self._preamble[-50:], line]
@@ -92,12 +101,7 @@ class Cutter:
             cells = split(line, self._shape.separator)
             if not line[:1].isdigit() and not self._is_row(number, line, cells):
                 continue
-            if (
-                len(cells) < width
-                and block.unfinished
-                and number == last
-                and self._is_cut(cells, rows)
-            ):
+            if len(cells) < width and number == last and self._is_cut(cells, rows):
                 self._source.note(f"The last line ({number}) is cut off: it is skipped.")
                 continue
             for blank, text in self._blank:
@@ -133,9 +137,10 @@ class Cutter:
         if COMMENT.match(line):
             return False
         if not filled:
-            # A spreadsheet saves an empty cell of a single column as a blank line.
-            if (line.strip() or (single and not self._spaced)) and len(self._blank) < _MOST_BLANK:
+            if (line.strip() or self._blank_is_gap) and len(self._blank) < _MOST_BLANK:
                 self._blank.append((number, ""))
+            elif single:
+                self._count("blank line(s), skipped", number)
             return False
         if not _SUMMARY.fullmatch(filled[0]) and [c.casefold() for c in filled] != self._titles:
             if any(map(is_value, filled)) or all(map(is_absent, filled)):

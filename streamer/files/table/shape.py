@@ -9,9 +9,12 @@ from streamer.files.options import SEPARATORS
 from streamer.files.source import Source
 from streamer.files.table.cells import is_absent, is_number, is_value
 from streamer.files.table.names import is_unit
+from streamer.files.table.stamps import is_stamp
 
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?[AV]\b)|%|//|```|~~~)")
 ONE_COLUMN = "\n"
+_DECORATION = re.compile(r'\s*(```|~~~|"?sep=|[-=+|:,;\s]{3,}$)')
+_WIDE_SIGNS = str.maketrans("（）［］\u00a0\u202f\u3000", "()[]   ")
 _SAMPLE = 60
 _MOST_COLUMNS = 4096
 _LONGEST_NAME = 200
@@ -68,8 +71,19 @@ def find_shape(source: Source, lines: list[str], has_header: bool = True) -> Sha
         if 2 * sum(j < len(row) and is_value(row[j]) for row in rows) >= len(rows)
     ] or [next(j for j, cell in enumerate(rows[0]) if is_value(cell))]
     start = _first_row(lines, separator, numeric)
+    above = [
+        i
+        for i in range(max(0, start - 2000), start)
+        if _cells(lines[i], separator) and not _DECORATION.match(lines[i])
+    ]
+    # Rows with empty or spoilt cells may stand between the header and the first sound row.
+    spoilt = 0
+    while spoilt < len(above) and _is_spoilt_row(lines[above[-1 - spoilt]], separator, numeric):
+        spoilt += 1
+    if spoilt and (spoilt < len(above) or _mostly_values(lines[above[0]], separator)):
+        start, above = above[-spoilt], above[:-spoilt]
     shape = Shape(separator, start, width, [], [])
-    return _with_header(source, lines, shape, numeric) if has_header else shape
+    return _with_header(source, lines, shape, above) if has_header else shape
 
 
 def _separator(source: Source, lines: list[str], sample: list[str]) -> str:
@@ -134,7 +148,7 @@ def _first_row(lines: list[str], separator: str, numeric: list[int]) -> int:
 
 
 def _titles(line: str, shape: Shape) -> list[str]:
-    line = re.sub(r"^\s*(#+|%+|//)[ ]*(?=[^\s,;])", "", line)
+    line = re.sub(r"^\s*(#+|%+|//) *(?=[^\s,;])", "", line.translate(_WIDE_SIGNS))
     titles = _cells(line, shape.separator)
     if shape.separator == " " and len(titles) > shape.width:  # Names have spaces too.
         spaced = re.split(r"\s{2,}|\t", line.strip())
@@ -142,25 +156,15 @@ def _titles(line: str, shape: Shape) -> list[str]:
     return [title.strip("'\" ")[:_LONGEST_NAME] for title in titles]
 
 
-def _with_header(source: Source, lines: list[str], shape: Shape, numeric: list[int]) -> Shape:
+def _with_header(source: Source, lines: list[str], shape: Shape, above: list[int]) -> Shape:
+    """`above` holds the indices of the lines that may be its header."""
     separator, start, width = shape.separator, shape.start, shape.width
-    first = _cells(lines[start], separator)
+    rows = [row for line in lines[start : start + 30] if (row := _cells(line, separator))]
+    first = rows[0] if rows else [""]
     numbered = [str(n) for n in range(width)]
-    if width > 1 and first in (numbered, ["", *numbered[:-1]]) and (width > 2 or not first[0]):
+    if width > 1 and first in (numbered, ["", *numbered[:-1]]) and _is_pandas(rows):
         source.note(f"Line {start + 1} only numbers the columns, as pandas does: it is skipped.")
         return Shape(separator, start + 1, width, [], [])
-    above = [
-        i
-        for i in range(max(0, start - 2000), start)
-        if _cells(lines[i], separator)
-        and not re.match(r'\s*(```|~~~|"?sep=|[-=+|:\s]{3,}$)', lines[i])
-    ]
-    # Rows with empty or spoilt cells may stand between the header and the first sound row.
-    spoilt = 0
-    while spoilt < len(above) and _is_spoilt_row(lines[above[-1 - spoilt]], separator, numeric):
-        spoilt += 1
-    if spoilt and (spoilt < len(above) or _mostly_values(lines[above[0]], separator)):
-        start, above = above[-spoilt], above[:-spoilt]
     if not above:
         return Shape(separator, start, width, [], [])
     titles, units, line = _titles(lines[above[-1]], shape), [], above[-1]
@@ -174,9 +178,9 @@ def _with_header(source: Source, lines: list[str], shape: Shape, numeric: list[i
     elif len(titles) < 2 or (
         len(titles) != width and (COMMENT.match(lines[line]) or separator == " ")
     ):
-        titles = ["", *titles] if _lacks_row_names(titles, first, lines[line]) else []
+        titles = ["", *titles] if _lacks_row_names(titles, rows, lines[line]) else []
     elif len(titles) < width:
-        if _lacks_row_names(titles, first, lines[line]):
+        if _lacks_row_names(titles, rows, lines[line]):
             titles, units = ["", *titles], units and ["", *units]
         elif sum(map(is_number, first)) > len(split(lines[line], separator)) and start == line + 1:
             raise source.error(
@@ -192,7 +196,7 @@ def _with_header(source: Source, lines: list[str], shape: Shape, numeric: list[i
 
 def _is_spoilt_row(line: str, separator: str, numeric: list[int]) -> bool:
     cells = [cell.strip() for cell in split(line, separator)]
-    if COMMENT.match(line) or len(cells) <= numeric[-1]:
+    if COMMENT.match(line) or len(cells) <= numeric[-1] or cells[0].endswith(("=", ":")):
         return False
     own = [cells[j] for j in numeric]
     values, absent = sum(map(is_value, own)), sum(map(is_absent, own))
@@ -204,8 +208,14 @@ def _mostly_values(line: str, separator: str) -> bool:
     return 2 * sum(is_value(cell) or is_absent(cell) for cell in cells) > len(cells)
 
 
-def _lacks_row_names(titles: list[str], first: list[str], line: str) -> bool:
+def _is_pandas(rows: list[list[str]]) -> bool:
+    """Whether a first row of 0, 1, 2… is unlike the rows below it."""
+    return not rows[0][0] or (len(rows) > 1 and all("." in cell for cell in rows[1]))
+
+
+def _lacks_row_names(titles: list[str], rows: list[list[str]], line: str) -> bool:
     """R writes no title over its row names, and a date and its clock time share one."""
-    if len(titles) != len(first) - 1 or COMMENT.match(line):
+    if not rows or len(titles) != len(rows[0]) - 1 or COMMENT.match(line):
         return False
-    return (first[0] == "1" and '"' in line) or (is_value(first[0]) and not is_number(first[0]))
+    names = [row[0] for row in rows]
+    return names == [str(n + 1) for n in range(len(names))] or is_stamp(names[0])

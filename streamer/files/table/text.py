@@ -25,8 +25,8 @@ class Lines(NamedTuple):
     first: int
     """The number of the first line, from 1."""
     lines: list[str]
-    unfinished: bool
-    """The file ends within the last line."""
+    final: bool
+    """The file ends with them."""
 
 
 def _encoding(source: Source) -> str:
@@ -46,9 +46,9 @@ def _encoding(source: Source) -> str:
     even, odd = (part.count(0) / max(1, len(part)) for part in (head[::2], head[1::2]))
     if max(even, odd) > 0.7 and min(even, odd) < 0.05:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
+    # A code page hardly ever makes valid UTF-8, so one stray byte does not outweigh some.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    if text.count("\ufffd") > len(re.findall("[^\0-\x7f\ufffd]", text)):
         source.note(
             "The text is not UTF-8, so it is read as Windows-1252. --encoding names another."
         )
@@ -57,7 +57,7 @@ def _encoding(source: Source) -> str:
 
 
 def read_lines(source: Source) -> Iterator[Lines]:
-    text = io.TextIOWrapper(source.stream, _encoding(source), "replace")  # type: ignore[type-var]
+    text = io.TextIOWrapper(source.stream, _encoding(source), "replace")
     first, rest = 1, ""
     while True:
         try:
@@ -78,7 +78,7 @@ def read_lines(source: Source) -> Iterator[Lines]:
         if len(rest) > _LONGEST_LINE:
             raise source.error(f"line {first + len(lines)} has no end. Save one row on each line.")
         if ended:
-            yield Lines(first, [*lines, rest] if rest else lines, bool(rest))
+            yield Lines(first, [*lines, rest] if rest else lines, True)
             return
         if lines:
             yield Lines(first, lines, False)
