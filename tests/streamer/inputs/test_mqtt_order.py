@@ -224,3 +224,27 @@ def test_any_mix_of_delay_loss_and_repeats_adds_up(fates, marks):
     assert account.received == 50 * len(arrivals)
     assert account.accepted + account.missing == 50 * len(fates)
     assert len(feed.acknowledged) == len(arrivals)
+
+
+@given(
+    st.lists(st.floats(0, 0.9), min_size=12, max_size=30),
+    st.sets(st.integers(1, 28), max_size=3),
+    st.sampled_from(["seq t", "seq", "t", ""]),
+    st.sampled_from(["ecg", "rr", "sbp"]),
+    st.integers(1, 11),
+    st.integers(0, 5),
+)
+def test_a_crash_at_any_moment_loses_and_doubles_nothing(delays, lost, marks, kind, crash, unsent):
+    arrivals = sorted(
+        (1 + n / 2 + d * bool(marks), n) for n, d in enumerate(delays) if n not in lost
+    )
+    before = MqttFeed()
+    for at, n in arrivals[:crash]:
+        before.send(TOPIC, message(n, marks, kind), at=at)
+    done = before.acknowledged[: max(0, len(before.acknowledged) - unsent)]
+    after = MqttFeed(before.positions, now=before.now + 3)
+    for i, (at, n) in enumerate(arrivals, 1):
+        if i not in done:
+            after.send(TOPIC, message(n, marks, kind), at=at, packet_id=i, redelivered=i <= crash)
+    after.events = before.events + after.events
+    assert numbers(after.settle()) == sorted(n for _, n in arrivals)
