@@ -108,6 +108,7 @@ class Receiver:
             taken = rows if len(columns) == rows.shape[1] else rows[:, columns]
             run = Run(taken.astype(np.float64), float(stamps[0]), arrived, arrived, stamps)
             run.natural, run.restarted = natural, self._restarted
+            run.monotonic = not self._stamps_are_unix
             if self._stream.is_recording:
                 run.exact, run.missing = True, self._stated_gap
             assembler.add(run)

@@ -40,7 +40,7 @@ class Client(aiomqtt.Client):
         except BaseException as error:
             opened = self._client.socket() is not None
             self._client._sock_close()
-            if opened and type(error) is aiomqtt.MqttError:
+            if type(error) is aiomqtt.MqttError and (opened or str(error) == "Operation timed out"):
                 raise NoAnswerError from None
             raise
 
@@ -125,8 +125,9 @@ class Connection:
         if self._tls and isinstance(cause, ssl.SSLError | ConnectionResetError):
             return f"TLS with {self.address} failed. Check that the port is for TLS, and cert_file."
         if isinstance(cause, OSError):
+            why = "no answer" if isinstance(cause, TimeoutError) else cause.strerror or cause
             return (
-                f"Cannot reach the broker at {self.address} ({cause.strerror or cause}). "
+                f"Cannot reach the broker at {self.address} ({why}). "
                 "Start it, or correct the address."
             )
         return f"The connection to {self.address} was lost. Check the broker and the network."

@@ -3,8 +3,9 @@
 import json
 from typing import Any
 
+from streamer.inputs.mqtt.check import malformed
 from streamer.inputs.mqtt.fields import read_fields
-from streamer.inputs.mqtt.packet import Packet, malformed
+from streamer.inputs.mqtt.packet import Packet
 from streamer.inputs.mqtt.shapes import OWN_TOPIC, shape_of
 from streamer.inputs.roster import RefusedError, printable
 from streamer.settings.inputs import PLACEHOLDER, LimitSettings, MqttSettings

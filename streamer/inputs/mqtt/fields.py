@@ -3,16 +3,9 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from streamer.inputs.mqtt.packet import (
-    Packet,
-    as_count,
-    as_rate,
-    as_samples,
-    as_stamp,
-    as_stamps,
-    as_text,
-    malformed,
-)
+from streamer.inputs.mqtt import check
+from streamer.inputs.mqtt.check import malformed
+from streamer.inputs.mqtt.packet import Packet
 from streamer.inputs.mqtt.shapes import names_in
 from streamer.inputs.roster import RefusedError
 from streamer.settings.inputs import FieldSettings
@@ -59,21 +52,21 @@ def read_fields(fields: FieldSettings, body: Any, levels: list[str]) -> list[Pac
 
     subject, channel = names_in(levels)
     packet = Packet(
-        as_text(at("subject"), "the subject") or subject,
-        as_text(at("channel"), "the channel") or channel,
-        as_samples(at("samples"), fields.samples),
+        check.as_text(at("subject"), "the subject") or subject,
+        check.as_text(at("channel"), "the channel") or channel,
+        check.as_samples(at("samples"), fields.samples),
         hint=fields.samples,
-        unit=as_text(at("unit"), "the unit"),
-        rate=as_rate(at("rate"), "the rate"),
-        seq=as_count(at("seq"), "the sequence number"),
+        unit=check.as_text(at("unit"), "the unit"),
+        rate=check.as_rate(at("rate"), "the rate"),
+        seq=check.as_count(at("seq"), "the sequence number"),
     )
     when, per_second = at("time"), _PER_SECOND[fields.time_unit]
     if not isinstance(when, list):
         when = _seconds(when, per_second) if isinstance(when, str) else when
-        packet.stamp = as_stamp(when, f"the time (in {fields.time_unit})", per_second)
+        packet.stamp = check.as_stamp(when, f"the time (in {fields.time_unit})", per_second)
         packet.marks_last = fields.time_marks == "last"
     elif len(packet.samples):
         when = [_seconds(t, per_second) if isinstance(t, str) else t for t in when]
-        packet.stamps = as_stamps(when, str(fields.time), len(packet.samples), per_second)
+        packet.stamps = check.as_stamps(when, str(fields.time), len(packet.samples), per_second)
         packet.stamp = float(packet.stamps[0])
     return [packet]

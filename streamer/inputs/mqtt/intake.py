@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 from paho.mqtt.client import topic_matches_sub
 
 from streamer.inputs.base import Batch, StreamStatus
+from streamer.inputs.mqtt.check import malformed
 from streamer.inputs.mqtt.decoder import Decoder, levels_of
-from streamer.inputs.mqtt.packet import Packet, malformed
+from streamer.inputs.mqtt.packet import Packet
 from streamer.inputs.mqtt.sequencer import Message
 from streamer.inputs.mqtt.stream import Receipt, Stream
 from streamer.inputs.roster import Allowance, Refusals, RefusedError, Roster, printable

@@ -8,16 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from streamer.inputs.mqtt.packet import (
-    Packet,
-    as_count,
-    as_rate,
-    as_samples,
-    as_stamp,
-    as_stamps,
-    as_text,
-    malformed,
-)
+from streamer.inputs.mqtt import check
+from streamer.inputs.mqtt.check import malformed
+from streamer.inputs.mqtt.packet import Packet
 from streamer.inputs.roster import LONGEST_MARKER, RefusedError, printable
 from streamer.inputs.timing.run import CALENDAR_FROM
 from streamer.kinds import KINDS, WAVEFORMS, Kind
@@ -67,11 +60,14 @@ def _own(body: Any, levels: list[str]) -> list[Packet]:
         subject, channel = levels[2], "/".join(levels[3:])
     else:
         subject, channel = names_in(levels)
-        subject = as_text(body.get("subject"), "subject") or subject
-        channel = as_text(body.get("channel"), "channel") or channel
-    word = as_text(body.get("kind"), "kind").lower()
-    stamp, seq = as_stamp(body.get("t"), "t (Unix seconds)"), as_count(body.get("seq"), "seq")
-    missing = as_count(body.get("missing"), "missing")
+        subject = check.as_text(body.get("subject"), "subject") or subject
+        channel = check.as_text(body.get("channel"), "channel") or channel
+    word = check.as_text(body.get("kind"), "kind").lower()
+    stamp, seq = (
+        check.as_stamp(body.get("t"), "t (Unix seconds)"),
+        check.as_count(body.get("seq"), "seq"),
+    )
+    missing = check.as_count(body.get("missing"), "missing")
     if word == "marker":
         text = body.get("text")
         if not isinstance(text, str) or not (text := printable(text, LONGEST_MARKER)):
@@ -82,28 +78,30 @@ def _own(body: Any, levels: list[str]) -> list[Packet]:
     if not isinstance(body.get("samples"), list):
         raise malformed("samples must be a list of numbers.")
     packet = Packet(
-        subject, channel, as_samples(body["samples"], "samples"), _KINDS.get(word), word
+        subject, channel, check.as_samples(body["samples"], "samples"), _KINDS.get(word), word
     )
-    packet.unit, packet.stamp, packet.seq = as_text(body.get("unit"), "unit"), stamp, seq
+    packet.unit, packet.stamp, packet.seq = check.as_text(body.get("unit"), "unit"), stamp, seq
     if packet.kind is None or packet.kind in WAVEFORMS:
-        packet.rate = as_rate(body.get("rate"), "rate")
+        packet.rate = check.as_rate(body.get("rate"), "rate")
     packet.missing = missing
     if body.get("times") is not None and len(packet.samples):
-        packet.stamps = as_stamps(body["times"], "times", len(packet.samples))
+        packet.stamps = check.as_stamps(body["times"], "times", len(packet.samples))
         packet.stamp = float(packet.stamps[0])
     return [packet]
 
 
 def _polar_sensor_logger(body: Json, levels: list[str]) -> list[Packet]:
-    subject = as_text(body["deviceId"], "deviceId")
-    phone = as_stamp(body["timeStamp"], "timeStamp", 1e3)
+    subject = check.as_text(body["deviceId"], "deviceId")
+    phone = check.as_stamp(body["timeStamp"], "timeStamp", 1e3)
     if "ecg" in body:
-        sensor = as_stamp(body.get("sensorTimeStamp"), "sensorTimeStamp", 1e9)
-        packet = Packet(subject, "ecg", as_samples(body["ecg"], "ecg"), "ecg", unit="µV")
-        packet.rate = as_rate(body.get("sampleRate"), "sampleRate")
+        sensor = check.as_stamp(body.get("sensorTimeStamp"), "sensorTimeStamp", 1e9)
+        packet = Packet(subject, "ecg", check.as_samples(body["ecg"], "ecg"), "ecg", unit="µV")
+        packet.rate = check.as_rate(body.get("sampleRate"), "sampleRate")
         packet.stamp, packet.sent = (phone, None) if sensor is None else (sensor, phone)
     elif "rr" in body or "hr" in body:
-        packet = Packet(subject, "rr", as_samples(body.get("rr") or [], "rr"), "rr", unit="ms")
+        packet = Packet(
+            subject, "rr", check.as_samples(body.get("rr") or [], "rr"), "rr", unit="ms"
+        )
         packet.stamp = phone
     else:
         raise RefusedError("unrecognised", "of Polar's data, only hr and ecg are analysed.")
@@ -112,20 +110,24 @@ def _polar_sensor_logger(body: Json, levels: list[str]) -> list[Packet]:
 
 
 def _polar_recorder(body: Json, levels: list[str]) -> list[Packet]:
-    subject, rows = as_text(body["deviceId"], "deviceId"), body.get("data")
-    phone = as_stamp(body.get("phoneTimestamp"), "phoneTimestamp", 1e3)
+    subject, rows = check.as_text(body["deviceId"], "deviceId"), body.get("data")
+    phone = check.as_stamp(body.get("phoneTimestamp"), "phoneTimestamp", 1e3)
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise malformed("data must be a list of objects.")
     if not rows:
         return []
     if "voltage" in rows[0]:
-        samples = as_samples([row.get("voltage") for row in rows], "voltage")
-        stamps = as_stamps([row.get("timeStamp") for row in rows], "timeStamp", len(rows), 1e9)
+        samples = check.as_samples([row.get("voltage") for row in rows], "voltage")
+        stamps = check.as_stamps(
+            [row.get("timeStamp") for row in rows], "timeStamp", len(rows), 1e9
+        )
         packet = Packet(subject, "ecg", samples, "ecg", unit="µV", stamps=stamps, sent=phone)
         packet.stamp = float(stamps[0])
         return [packet]
     if "rrsMs" in rows[0] or "hr" in rows[0]:
-        samples = np.concatenate([as_samples(row.get("rrsMs") or [], "rrsMs") for row in rows])
+        samples = np.concatenate(
+            [check.as_samples(row.get("rrsMs") or [], "rrsMs") for row in rows]
+        )
         return [Packet(subject, "rr", samples, "rr", unit="ms", stamp=phone, marks_last=True)]
     raise RefusedError("unrecognised", "of Polar's data, only HR and ECG are analysed.")
 
@@ -134,22 +136,25 @@ def _movesense(body: Json, levels: list[str]) -> list[Packet]:
     body = body.get("Body", body)
     subject, _ = names_in(levels)
     if "rrData" in body:
-        packet = Packet(subject, "rr", as_samples(body["rrData"], "rrData"), "rr", unit="ms")
+        packet = Packet(subject, "rr", check.as_samples(body["rrData"], "rrData"), "rr", unit="ms")
         packet.marks_last = True
     else:
-        packet = Packet(subject, "ecg", as_samples(body["Samples"], "Samples"), "ecg")
-    packet.stamp, packet.wraps_at = as_stamp(body.get("Timestamp"), "Timestamp", 1e3), 2**32 / 1e3
+        packet = Packet(subject, "ecg", check.as_samples(body["Samples"], "Samples"), "ecg")
+    packet.stamp, packet.wraps_at = (
+        check.as_stamp(body.get("Timestamp"), "Timestamp", 1e3),
+        2**32 / 1e3,
+    )
     return [packet]
 
 
 def _bedside(body: Json, levels: list[str]) -> list[Packet]:
     if "value" not in body:
         raise malformed("it has no value.")
-    channel = as_text(body["physio_id"], "physio_id")
-    packet = Packet(names_in(levels)[0], channel, as_samples(body["value"], "value"))
+    channel = check.as_text(body["physio_id"], "physio_id")
+    packet = Packet(names_in(levels)[0], channel, check.as_samples(body["value"], "value"))
     packet.stamp, packet.unit = (
-        as_stamp(body.get("time"), "time"),
-        as_text(body.get("unit"), "unit"),
+        check.as_stamp(body.get("time"), "time"),
+        check.as_text(body.get("unit"), "unit"),
     )
     return [packet]
 
@@ -164,13 +169,19 @@ def _senml(records: list[Any], levels: list[str]) -> list[Packet]:
         base |= {key: record[key] for key in ("bn", "bt", "bu", "bv") if key in record}
         if "v" not in record:
             continue
-        device, name = as_text(base.get("bn"), "bn").rstrip(":/.-_"), as_text(record.get("n"), "n")
+        device, name = (
+            check.as_text(base.get("bn"), "bn").rstrip(":/.-_"),
+            check.as_text(record.get("n"), "n"),
+        )
         if not name:  # The base name is then the whole name.
             device, _, name = device.replace("/", ":").rpartition(":")
-        unit = as_text(record.get("u", base.get("bu")), "u")
+        unit = check.as_text(record.get("u", base.get("bu")), "u")
         _, times, values = found.setdefault((device or levels[-1], name), (unit, [], []))
-        times.append((as_stamp(base.get("bt"), "bt") or 0) + (as_stamp(record.get("t"), "t") or 0))
-        values.append(sum(as_samples([record["v"], base.get("bv", 0)], "v").tolist()))
+        times.append(
+            (check.as_stamp(base.get("bt"), "bt") or 0)
+            + (check.as_stamp(record.get("t"), "t") or 0)
+        )
+        values.append(sum(check.as_samples([record["v"], base.get("bv", 0)], "v").tolist()))
     if not found:
         raise _unrecognised("it is a list of objects, but not SenML with values")
     packets = []
@@ -187,7 +198,7 @@ def _senml(records: list[Any], levels: list[str]) -> list[Packet]:
 
 
 def _bare(body: Any, levels: list[str]) -> list[Packet]:
-    return [Packet(*names_in(levels), as_samples(body, "a message that is no JSON object"))]
+    return [Packet(*names_in(levels), check.as_samples(body, "a message that is no JSON object"))]
 
 
 def _numbers_in(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -211,7 +222,7 @@ def _single_field(body: Json, levels: list[str]) -> list[Packet]:
     subject, channel = names_in(levels)
     if keys and channel.lower() != keys[0].lower():  # The topic then ends in the device's name.
         subject, channel = levels[-1], ".".join(keys)
-    return [Packet(subject, channel, as_samples(value, channel))]
+    return [Packet(subject, channel, check.as_samples(value, channel))]
 
 
 def _unrecognised(what: str) -> RefusedError:

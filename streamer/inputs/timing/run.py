@@ -31,6 +31,8 @@ class Run:
     """Messages lost just before it, by their sequence numbers; None without those."""
     restarted: bool = False
     """The sender has started again since the run before."""
+    monotonic: bool = False
+    """The sender's clock is never set back, so stamps that step back are only overlapping."""
     exact: bool = False
     """It comes from a recording, whose stamps have no jitter to remove."""
     missing: int | None = None

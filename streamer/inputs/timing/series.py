@@ -108,7 +108,7 @@ class Series:
             run.stamped
             and (
                 step > LEAP + run.arrived - self._arrived
-                or stamp < self._checked - _LONGEST_BEAT
+                or (stamp < self._checked - _LONGEST_BEAT and not run.monotonic)
                 or (restarted and step < -_LONGEST_BEAT)
             )
         ):

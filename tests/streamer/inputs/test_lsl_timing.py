@@ -158,6 +158,14 @@ def test_intervals_in_a_unit_that_is_set_and_pushed_at_once_add_up():
     assert feed.gaps() == []
 
 
+@pytest.mark.parametrize("kind", ["rr", "sbp", "series"])
+def test_a_beat_series_with_a_nominal_rate_that_is_pushed_fast_has_no_gaps(kind):
+    feed = LslFeed(1, kind=kind, unit="ms")
+    for i in range(10):
+        feed.push(default_stamps(100 + i / 100, 50, 1), values=np.full(50, 800))
+    assert (len(feed.settle().samples()), feed.gaps()) == (500, [])
+
+
 def test_stamps_that_are_no_numbers_are_dropped_and_values_that_are_none_counted():
     feed = LslFeed(None, kind="series")
     feed.push([1, np.nan, 2, 3], values=[1, 2, np.nan, 4])
