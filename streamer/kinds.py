@@ -15,8 +15,8 @@ BARE: frozenset[Kind] = frozenset({"signal", "series"})
 _ELECTRODE = r"(fp|af|f|fc|ft|c|t|cp|tp|p|po|o)(z|[1-9]|10)"
 # The first that matches holds. Pressures come first: in German, RR is also the cuff pressure.
 _WORDS: dict[Kind, str] = {
-    "sbp": r"sbp|sap|sys|systolic|systole|(fi|re) ?sys",
-    "dbp": r"dbp|dap|dia|diastolic|diastole|(fi|re) ?dia",
+    "sbp": r"sbp|sap|sys|systol[a-z]*|(fi|re) ?sys",
+    "dbp": r"dbp|dap|dia|diastol[a-z]*|(fi|re) ?dia",
     "rr": r"r ?r|(rri|rrs|ibis?|ppi|nni)|(rr|pp|pulse|nn|(inter ?)?beat) ?intervals?|rrms",
     "eeg": r"eeg\d*",
     "ecg": r"e[ck]g\w*|electrocardiogram",

@@ -21,7 +21,7 @@ from streamer.files.recording import BLOCK_SAMPLES, Contents
 from streamer.files.rows import Rows, RowTimer, describe_columns
 from streamer.files.selection import MOST_SIGNALS, Selection, Signal, listed
 from streamer.files.source import Source
-from streamer.files.table.clock import number_clock, rises
+from streamer.files.table.clock import Clock, number_clock, rises
 from streamer.files.table.names import TIME_NAME, split_unit
 from streamer.files.timing import Floats
 
@@ -49,16 +49,16 @@ def read(source: Source) -> Contents:
     step = max(50_000, BLOCK_SAMPLES // len(columns))
     values = {i: _floats(column[:step]) for i, column in enumerate(columns.values())}
     signals = [Signal(*split_unit(name), aliases=(name,)) for name in columns]
-    scale, dated = 1.0, False
+    clock = Clock()
     if time is not None and stamps is not None:
-        scale, dated = number_clock(source, time, _floats(stamps[:step]), signals, values, rate)
+        clock = number_clock(source, time, _floats(stamps[:step]), signals, values, rate)
 
     def rows(start: int, wanted: set[int]) -> Rows:
         part = slice(start, start + step)
         return Rows(
             min(step, length - start),
             {i: _floats(column[part]) for i, column in enumerate(columns.values()) if i in wanted},
-            None if stamps is None else _floats(stamps[part], 1e19) * scale,
+            None if stamps is None else _floats(stamps[part], 1e19) * clock.scale,
         )
 
     head = rows(0, set(values))
@@ -71,7 +71,7 @@ def read(source: Source) -> Contents:
         "NumPy archive" if zipped else "NumPy array",
         channels,
         timer.blocks(chain([head], later)),
-        timer.zero if dated else None,
+        clock.origin(timer.zero),
         length / channels[0].rate if channels[0].rate else None,
     )
 

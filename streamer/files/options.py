@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from streamer.errors import UserError
 from streamer.kinds import KINDS, Kind
 
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 SLOWEST_RATE, FASTEST_RATE = 1e-4, 1e6
 

@@ -20,12 +20,15 @@ from streamer.files.timing import (
     Pace,
     Unwinder,
     measure_pace,
+    only_rises,
 )
 from streamer.kinds import WAVEFORMS
 from streamer.units import likely_interval_unit, seconds_per
 
 _OTHER_CLOCK = 0.05
-"""Stamps that are this far off a stated rate are not about these samples."""
+"""The user is told of stamps that are this far off the stated rate."""
+_FASTEST_BEATS = 3.5
+"""A second, kept up for long."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,10 +138,9 @@ class RowTimer:
         pace = None if head.stamps is None else measure_pace(head.stamps)
         self._stamped = head.stamps is not None and bool(np.isfinite(head.stamps).any())
         if rate and pace and not pace.agrees_with(rate, _OTHER_CLOCK):
-            source.note(
-                f"The time stamps give {pace.nominal:g} Hz, not {rate:g} Hz: they are not used."
-            )
-            pace, self._stamped = None, False
+            use = "they only show the gaps" if pace.steady else "they are not used"
+            source.note(f"The time stamps give {pace.nominal:g} Hz, not {rate:g} Hz: {use}.")
+            pace, self._stamped = (pace, True) if pace.steady else (None, False)
         self._intervals = None if rate else self._interval_column(signals)
         self._unwinder = Unwinder(pace, wrap)
         stamps = Unwinder(pace, wrap).push(head.stamps)[0] if head.stamps is not None else None
@@ -158,6 +160,22 @@ class RowTimer:
         self._resets = 0
         if not (rate or self._stamped or self._intervals):
             source.note("The file gives no times: its values are taken to be one second apart.")
+        self._check_beats(head, rate or (pace and pace.rate))
+
+    def _check_beats(self, head: Rows, rows_a_second: float | None) -> None:
+        for i, channel in self._channels.items():
+            values = head.values[i]
+            if channel.kind == "rr" and only_rises(values) and values[-1] / 10 > values[0]:
+                raise self._source.error(
+                    f"{channel.name} only ever rises, so it holds the times of beats, not their "
+                    "intervals. Save the differences, or name another column with --channel."
+                )
+            crowded = rows_a_second and rows_a_second >= _FASTEST_BEATS and i not in self._sparse
+            if channel.kind in ("rr", "sbp", "dbp") and crowded:
+                self._source.note(
+                    f"{channel.name} has {rows_a_second:.3g} values a second. Each is read as a "
+                    "beat: if they are resampled or repeated, the readings are not comparable."
+                )
 
     @property
     def needs(self) -> set[int]:

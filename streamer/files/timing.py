@@ -57,6 +57,11 @@ class Pace(NamedTuple):
         return abs(self.rate / rate - 1) <= max(within, min(3 * self.error, 0.02))
 
 
+def only_rises(values: Floats) -> bool:
+    """No signal does so for long."""
+    return len(values) >= 50 and bool((values[1:] > values[:-1]).all())
+
+
 def measure_pace(stamps: Floats) -> Pace | None:
     """None if time does not pass in `stamps`, in which NaN is a row without one."""
     rows = np.flatnonzero(np.isfinite(stamps))
@@ -218,7 +223,7 @@ class BeatClock:
         """How far a beat may be from its stamp, where stamps are too coarse to place each."""
         steps = np.empty(0) if stamps is None else np.diff(stamps)
         moving = np.flatnonzero(steps > 0)
-        if intervals is not None and len(usable := intervals[intervals > 0]):
+        if intervals is not None and len(usable := intervals[(intervals > 0) & (intervals < 1e9)]):
             self._typical = float(np.median(usable))
         elif len(moving):
             self._typical = float(np.median(steps[moving]))

@@ -71,7 +71,7 @@ class Numbers:
         self._doubts_points = self._mark is None and any(
             re.fullmatch(r"\s*\d{3}\s*", cell) for cell in head[:2000]
         )
-        self._unreadable = 0
+        self._absent = self._unreadable = 0
         self._example = ""
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
@@ -80,9 +80,15 @@ class Numbers:
         except ValueError:
             values = np.array([self._one(*pair) for pair in zip(cells, lines, strict=True)])
         values[np.isinf(values)] = np.nan
+        self._absent += int(np.isnan(values).sum())
         return values
 
     def report(self) -> None:
+        if empty := self._absent - self._unreadable:
+            self._source.note(
+                f"{self._name} has {empty:,} empty cell(s), which are missing values, not zeros.",
+                f"empty cells of {self._name}",
+            )
         if self._unreadable:
             self._source.note(
                 f"{self._name} has {self._unreadable:,} cell(s) that are not numbers, the first "

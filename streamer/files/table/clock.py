@@ -1,6 +1,7 @@
 """The unit of a time column that holds plain numbers."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,21 @@ from streamer.files.timing import Floats, measure_pace
 from streamer.kinds import WAVEFORMS
 from streamer.units import likely_interval_unit, seconds_per
 
+SPREADSHEET_EPOCH = -25_569 * TIME_UNITS["d"]
+"""The Unix time of a spreadsheet's day 0."""
 _UNIX_SECONDS = (9e8, 4.2e9)  # From 1998 to 2103.
-_FRACTIONS = ("s", "ms", "us", "ns")
+_USUAL_BEAT = 0.8
 _SPELLINGS = {"µs": "us", "μs": "us", "millis": "ms", "micros": "us", "microseconds": "us"}
+
+
+class Clock(NamedTuple):
+    scale: float = 1.0
+    """The seconds in one unit."""
+    epoch: float | None = None
+    """The Unix time of its zero, if it is a calendar's."""
+
+    def origin(self, zero: float) -> float | None:
+        return None if self.epoch is None else round(self.epoch + zero, 6)
 
 
 def rises(values: Floats, always: bool = False) -> bool:
@@ -32,26 +45,31 @@ def number_clock(
     values: dict[int, Floats],
     rate: float | None,
     unit: str = "",
-) -> tuple[float, bool]:
-    """The seconds in one unit of `stamps`, and whether they are Unix times."""
+) -> Clock:
+    """From the first `stamps`, and the first `values` of the signals beside them."""
     stamps = np.where(np.abs(stamps) < 1e19, stamps, np.nan)
     typical = typical_value(stamps) or 0.0
 
-    def is_unix(scale: float) -> bool:
-        return _UNIX_SECONDS[0] < typical * scale < _UNIX_SECONDS[1]
+    def clock(scale: float) -> Clock:
+        epoch = SPREADSHEET_EPOCH if scale == TIME_UNITS["d"] else 0.0
+        dated = _UNIX_SECONDS[0] < epoch + typical * scale < _UNIX_SECONDS[1]
+        return Clock(scale, epoch if dated else None)
 
     named = (source.options.time_unit or unit or split_unit(title)[1] or title).lower()
     if scale := TIME_UNITS.get(_SPELLINGS.get(named, named)) or seconds_per(named):
-        return scale, is_unix(scale)
+        return clock(scale)
     pace = measure_pace(stamps)
     step = 1 / pace.rate if pace else None
     expected = _expected_step(source.options.rate or rate, signals, values)
+    # Minutes, hours and days are rare, so they must fit closely.
     fitting = [
         name
-        for name in _FRACTIONS
-        if step and expected and abs(math.log(step * TIME_UNITS[name] / expected)) < math.log(4)
+        for name, scale in TIME_UNITS.items()
+        if step
+        and expected
+        and abs(math.log(step * scale / expected)) < (0.9 if scale <= 1 else 0.1)
     ]
-    unix = [name for name in _FRACTIONS if is_unix(TIME_UNITS[name])]
+    unix = [name for name in ("s", "ms", "us", "ns") if clock(TIME_UNITS[name]).epoch is not None]
     found = next(iter(fitting + unix), None)
     if found is None and step and step > 0.99:
         kinds = {source.options.kind or s.named_kind() for s in signals if not s.aside}
@@ -61,9 +79,9 @@ def number_clock(
                 "ms) or --rate HZ."
             )
     found = found or "s"
-    clock = f"Unix time in {found}" if found in unix else f"in {found}"
-    source.note(f"{title} names no unit: it is taken to be {clock}. --time-unit sets it.")
-    return TIME_UNITS[found], found in unix
+    taken = f"Unix time in {found}" if found in unix else f"in {found}"
+    source.note(f"{title} names no unit: it is taken to be {taken}. --time-unit sets it.")
+    return clock(TIME_UNITS[found])
 
 
 def _expected_step(
@@ -71,10 +89,11 @@ def _expected_step(
 ) -> float | None:
     """The seconds from row to row, as far as the other columns tell."""
     kinds = {i: signal.named_kind() for i, signal in enumerate(signals) if not signal.aside}
-    beats = {i: kind for i, kind in kinds.items() if kind and kind not in WAVEFORMS}
-    for i, kind in beats.items():
+    if rate and set(kinds.values()) & WAVEFORMS:
+        return 1 / rate
+    for i in sorted(kinds, key=lambda i: kinds[i] != "rr"):
         typical = typical_value(values[i])
-        if typical and np.isfinite(values[i]).mean() > 0.5:
-            unit = likely_interval_unit(typical) if kind == "rr" else None
-            return typical * TIME_UNITS[unit] if unit else 0.8
+        if kinds[i] in ("rr", "sbp", "dbp") and typical and np.isfinite(values[i]).mean() > 0.5:
+            unit = likely_interval_unit(typical) if kinds[i] == "rr" else None
+            return typical * TIME_UNITS[unit] if unit else _USUAL_BEAT
     return 1 / rate if rate else None

@@ -21,7 +21,7 @@ from streamer.files.table.names import (
 from streamer.files.table.records import Cells
 from streamer.files.table.shape import Shape
 from streamer.files.table.stamps import Stamps, has_clock, has_date, is_stamp
-from streamer.files.timing import Floats
+from streamer.files.timing import Floats, only_rises
 
 
 @dataclass(slots=True)
@@ -170,13 +170,15 @@ class Columns:
     def _aside(self, column: Column, among: int) -> str:
         role = column.rule.role if column.rule else None
         if not np.isfinite(column.head).any() and among > 1:
-            return "empty"
+            return "empty, at least at the start"
         if role in ("other", "counter"):
             return "not a signal in this layout"
         if role or among == 1 or column.signal().named_kind():
             return ""
         if _counts(column.head) or (COUNTER_NAME.fullmatch(column.title) and rises(column.head)):
             return "a counter"
+        if only_rises(column.head):
+            return "only ever rising, as a clock does"
         if set(map(str.strip, self._head.columns[column.index])) <= {"0", "1", ""}:
             return "a label of 0 or 1"
         return ""

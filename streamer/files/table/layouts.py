@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
+from streamer.files.table.clock import SPREADSHEET_EPOCH
 from streamer.kinds import Kind
 
 Role = Literal["signal", "other", "counter", "unreliable"]
@@ -103,7 +104,7 @@ def _labchart(text: str) -> Preamble:
     ranges, units = ((row(key) + ["*"] * len(names))[: len(names)] for key in ("Range", "UnitName"))
     return Preamble(
         round(1 / interval, 6) if interval else None,
-        round((days - 25_569) * 86_400, 3) if days and days < 1e6 else None,  # Days from 1899.
+        round(SPREADSHEET_EPOCH + days * 86_400, 3) if days and days < 1e6 else None,
         names,
         [u if u != "*" else r.partition(" ")[2] for r, u in zip(ranges, units, strict=True)],
     )

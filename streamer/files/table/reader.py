@@ -14,7 +14,7 @@ from streamer.files.rows import Rows, RowTimer, describe_columns
 from streamer.files.selection import Selection
 from streamer.files.source import Source
 from streamer.files.table.cells import is_absent, is_number
-from streamer.files.table.clock import number_clock
+from streamer.files.table.clock import Clock, number_clock
 from streamer.files.table.columns import Column, Columns
 from streamer.files.table.layouts import Layout, Preamble, find_layout
 from streamer.files.table.records import Cells, Cutter
@@ -23,6 +23,7 @@ from streamer.files.table.text import Lines, read_lines
 from streamer.files.timing import Floats
 
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
+_LAST_STAMP = 1e12
 _NO_MARKER = re.compile(r"0([.,]0*)?|false", re.I)
 
 
@@ -54,7 +55,7 @@ def read(source: Source) -> Contents:
     columns = Columns(source, shape, layout, preamble, first)
     table = _Table(source, layout, preamble, columns)
     head = table.rows(first, None)
-    if not any(np.isfinite(values).any() for values in head.values.values()):
+    if top.final and not any(np.isfinite(values).any() for values in head.values.values()):
         names = ", ".join(column.name for column in columns.values[:10])
         raise source.error(f"it has no values in {names}. Check the export.")
     signals = describe_columns(source, columns.signals, head, preamble.rate, columns.unnamed)
@@ -121,13 +122,16 @@ class _Table:
             preamble,
             columns,
         )
-        self._scale, self._dated, self.wrap = 1.0, False, None
+        self._clock, self.wrap = Clock(), None
         if (time := columns.time) and time.stamps:
-            self._dated, self.wrap = time.stamps.dated, time.stamps.wrap
+            self._clock, self.wrap = (
+                Clock(epoch=0.0 if time.stamps.dated else None),
+                time.stamps.wrap,
+            )
             time.stamps.report()
         elif time:
             values = {i: column.head for i, column in enumerate(columns.values)}
-            self._scale, self._dated = number_clock(
+            self._clock = number_clock(
                 source, time.name, time.head, columns.signals, values, preamble.rate, time.unit
             )
         self._pressures = [
@@ -142,13 +146,14 @@ class _Table:
         self._no_beats = self._unreliable = 0
 
     def origin(self, zero: float) -> float | None:
-        if self._dated:
-            return round(zero, 6)
-        for column in self._columns.times if self._columns.time else ():
-            if column.stamps and column.stamps.dated and self._columns.time:
-                column.stamps.report()
-                first = self._columns.time.head[0] * self._scale
-                return round(float(column.head[0] - (first - zero)), 6)
+        if self._clock.epoch is not None:
+            return self._clock.origin(zero)
+        if time := self._columns.time:
+            for column in self._columns.times:
+                if column.stamps and column.stamps.dated:
+                    column.stamps.report()
+                    since_zero = float(time.head[0]) * self._clock.scale - zero
+                    return round(float(column.head[0]) - since_zero, 6)
         if self._preamble.start is not None:
             self._source.note_no_zone()
         return self._preamble.start
@@ -167,8 +172,9 @@ class _Table:
         }
         stamps = None
         if columns.time:
-            stamps = values_of(columns.time) * self._scale
-            stamps[np.abs(stamps) > 1e12] = np.nan
+            stamps = values_of(columns.time)
+            possible = np.abs(stamps) < _LAST_STAMP / self._clock.scale
+            stamps = np.where(possible, stamps, np.nan) * self._clock.scale
         elif self._layout.block_line and self._preamble.rate:
             stamps = self._block_stamps(cells, self._preamble.rate)
         elif columns.counter and self._preamble.counter_wrap and self._preamble.rate:

@@ -13,7 +13,7 @@ from streamer.files.table.stamps import is_stamp
 
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?[AV]\b)|%|//|```|~~~)")
 ONE_COLUMN = "\n"
-_DECORATION = re.compile(r'\s*(```|~~~|"?sep=|[-=+|:,;\s]{3,}$)')
+_DECORATION = re.compile(r'\s*(```|~~~|"?sep=|[-=+|:,;\s]+$)')
 _WIDE_SIGNS = str.maketrans("（）［］\u00a0\u202f\u3000", "()[]   ")
 _SAMPLE = 60
 _MOST_COLUMNS = 4096

@@ -60,7 +60,7 @@ def test_truncated_gzip(read_text):
 
 def test_channels_are_chosen_in_any_letter_case():
     assert list(read(BEATS, channels=["RR", "Sbp", "rr"])) == ["rr", "sbp"]
-    with pytest.raises(UserError, match="no channel 'map'. --channel takes: sbp, dbp, rr"):
+    with pytest.raises(UserError, match=r"no channel 'map'\. --channel takes: sbp, dbp, rr"):
         read(BEATS, channels=["map"])
 
 

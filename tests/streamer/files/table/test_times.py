@@ -44,6 +44,18 @@ def test_dated_stamps_give_the_origin(spelling, read_text):
     assert (whole.origin, whole.only.gaps) == (pytest.approx(START.timestamp(), abs=1e-5), [])
 
 
+def test_a_spreadsheets_days(read_text):
+    whole = read_text(table(lambda moment: f"{moment.timestamp() / 86_400 + 25_569:.10f}"))
+    assert_allclose(whole.only.times, TIMES, atol=1e-4)
+    assert whole.origin == pytest.approx(START.timestamp(), abs=1e-4)
+
+
+def test_resampled_intervals_are_pointed_out(read_text):
+    assert (
+        "4 values a second" in read_text(table(datetime.isoformat, times=np.arange(99) / 4)).notes
+    )
+
+
 def test_a_date_may_have_its_own_column(read_text):
     whole = read_text(table(formatted("%Y-%m-%d;%H:%M:%S.%f"), "date;time"))
     assert_allclose(whole.only.times, TIMES, atol=2e-6)
@@ -112,7 +124,7 @@ def test_unnamed_columns_begin_with_the_time(read_text):
     assert (whole["ch2"].channel.rate, whole["ch2"].gaps) == (360, [])
 
 
-def test_stamps_that_disagree_with_the_rate_are_set_aside(read_text):
+def test_stamps_that_disagree_with_the_rate_do_not_set_the_time(read_text):
     whole = read_text("t,ecg\n" + "".join(f"{n / 100},{n % 7}\n" for n in range(99)), rate=200)
     assert (whole.only.times[-1], "give 100 Hz, not 200 Hz" in whole.notes) == (0.49, True)
 
