@@ -36,6 +36,10 @@ def read(source: Source) -> Contents:
         raise source.error("a WFDB path cannot contain '::'. Rename the folder.")
     if source.path.suffix != ".hea" and not source.path.with_suffix(".hea").exists():
         raise source.error("a WFDB header must end in .hea, in small letters. Rename it.")
+    with source.path.open("rb") as file:
+        top = file.read(256)
+    if not top.strip() or b"\0" in top:
+        raise source.error("its header is empty, or not plain text. Save it again as ASCII.")
     header = _call(source, wfdb.rdheader, path)
     if not header.fs or header.fs <= 0:
         raise source.error("its header gives no sample rate. Mend its first line.")

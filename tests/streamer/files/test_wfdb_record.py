@@ -69,6 +69,13 @@ def test_a_header_need_not_state_the_length(tmp_path):
     assert read(header).only.samples.tolist() == [1, 2, 3]
 
 
+def test_a_header_saved_as_utf16_is_refused(tmp_path):
+    header = write(tmp_path, "r", II=[1]).with_suffix(".hea")
+    header.write_text(header.read_text(), "utf-16")
+    with pytest.raises(UserError, match="as ASCII"):
+        open_recording(header)
+
+
 def test_a_short_or_absent_signal_file_is_found_on_opening(tmp_path):
     path = write(tmp_path, "r", II=range(100))
     path.with_suffix(".dat").write_bytes(path.with_suffix(".dat").read_bytes()[:81])
