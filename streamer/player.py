@@ -2,8 +2,8 @@
 
 import math
 import threading
-import time
 from collections.abc import Iterable, Iterator
+from time import monotonic
 
 import numpy as np
 
@@ -37,12 +37,12 @@ def _split(piece: Piece, t: float) -> tuple[Piece, Piece]:
 
 def paced(pieces: Iterable[Piece], speed: float, stop: threading.Event) -> Iterator[Piece]:
     """Yield what has fallen due, some 25 times a second, until the end or `stop`."""
-    began, first = time.monotonic(), None
+    began, first = monotonic(), None
     for piece in pieces:
         while piece and not stop.is_set():
             if first is None:
-                began, first = time.monotonic(), min(event.t for event in piece)
-            due, piece = _split(piece, first + (time.monotonic() - began) * speed)
+                began, first = monotonic(), min(event.t for event in piece)
+            due, piece = _split(piece, first + (monotonic() - began) * speed)
             if due:
                 yield due
             if piece:

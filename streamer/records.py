@@ -47,6 +47,8 @@ class Reading:
     levels: dict[str, float | None] = field(default_factory=dict)
     """``<metric>_baseline``, ``<metric>_low`` and ``<metric>_high`` as the alert rules had them
     at this reading. Each is a field of its own in JSON."""
+    beats: tuple[Any, Any] | None = None
+    """Inside the pipeline only: the window's times and values, until other series are paired."""
 
 
 @dataclass(slots=True)
@@ -146,7 +148,7 @@ def as_dict(record: Record, origin: float | None = None) -> Json:
     for name in record.__slots__:
         if name in _FLATTENED:
             fields.update(getattr(record, name))
-        else:
+        elif name != "beats":
             fields[name.removesuffix("_")] = getattr(record, name)
     if origin is not None:
         fields["time"] = iso_time(origin + record.t)

@@ -21,3 +21,7 @@ def likely_interval_unit(typical: float) -> str | None:
     if 0.15 <= typical <= 4:
         return "s"
     return "ms" if 150 <= typical <= 4000 else None
+
+
+def is_mmhg(unit: str) -> bool:
+    return unit.lower().replace(" ", "") == "mmhg"

@@ -26,6 +26,7 @@ class Run:
     version: str
     settings_json: str
     after_journal: int
+    after_reading: int
     started: float
     heartbeat: float
     """The session clock at its latest commit. While it lives, this moves at least once a second."""
@@ -97,6 +98,7 @@ class Session:
                 version=row["version"],
                 settings_json=row["settings"],
                 after_journal=row["after_journal"],
+                after_reading=row["after_reading"],
                 started=row["started"],
                 heartbeat=row["heartbeat"],
                 ended=bool(row["ended"]),
@@ -158,10 +160,11 @@ class Session:
             self._layouts[layout] = channel_from(self.db.execute(query, (layout,)).fetchone())
         return journal.chunk_from(row, self._layouts[layout])
 
-    def entries(self, after: int, most: int) -> list[tuple[int, journal.Entry]]:
+    def entries(self, after: int, through: int, most: int) -> list[tuple[int, journal.Entry]]:
         """The next rows of the journal, with their ids, in the order that they happened."""
         rows = self.db.execute(
-            "SELECT * FROM journal WHERE id > ? ORDER BY id LIMIT ?", (after, most)
+            "SELECT * FROM journal WHERE id > ? AND id <= ? ORDER BY id LIMIT ?",
+            (after, through, most),
         ).fetchall()
         return [
             (row["id"], self.chunk(row) if row["type"] == "samples" else journal.event_from(row))
@@ -189,7 +192,7 @@ class Session:
         query = f"SELECT id, record FROM {table} WHERE id > ? ORDER BY id LIMIT ?"
         return [(row[0], json.loads(row[1])) for row in self.db.execute(query, (after, most))]
 
-    def newest(self, table: RecordTable) -> int:
+    def newest(self, table: RecordTable | Literal["journal"]) -> int:
         """The id of the table's latest row, or 0."""
         return int(self.db.execute(f"SELECT ifnull(max(id), 0) FROM {table}").fetchone()[0])
 

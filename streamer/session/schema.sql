@@ -8,6 +8,7 @@ CREATE TABLE runs (
     version TEXT NOT NULL,
     settings TEXT NOT NULL,          -- JSON
     after_journal INTEGER NOT NULL,  -- its journal rows have greater ids
+    after_reading INTEGER NOT NULL,  -- and so have its readings
     started REAL NOT NULL,
     heartbeat REAL NOT NULL,         -- the session clock at the latest commit
     ended INTEGER NOT NULL DEFAULT 0,

@@ -91,8 +91,10 @@ class SessionWriter:
             with self.transaction():
                 self.db.execute("DELETE FROM inputs")
                 self._run = self.db.execute(
-                    """INSERT INTO runs (mode, version, settings, after_journal, started, heartbeat)
-                       SELECT ?, ?, ?, ifnull(max(id), 0), ?, ? FROM journal RETURNING id""",
+                    """INSERT INTO runs (mode, version, settings, started, heartbeat, after_journal,
+                                         after_reading)
+                       VALUES (?, ?, ?, ?, ?, (SELECT ifnull(max(id), 0) FROM journal),
+                               (SELECT ifnull(max(id), 0) FROM readings)) RETURNING id""",
                     (mode, version("entropulse"), settings.model_dump_json(), now, now),
                 ).fetchall()[0][0]
         except sqlite3.Error as error:

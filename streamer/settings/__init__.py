@@ -46,3 +46,8 @@ class Settings(Table):
     """The monitor's watch on itself."""
     dashboard: DashboardSettings = DashboardSettings()
     """The web pages."""
+
+    def analyses_like(self, other: "Settings") -> bool:
+        """Whether the same samples would give the same records under both."""
+        tables = ("kinds", "channels", "subjects", "synchrony", "alerts")
+        return all(getattr(self, table) == getattr(other, table) for table in tables)

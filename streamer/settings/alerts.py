@@ -1,7 +1,61 @@
 """Settings of the alert rules."""
 
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from streamer.kinds import Kind
+from streamer.records import Priority
 from streamer.settings.base import Table
+
+Metric = Literal["ci", "sampen", "delta", "synchrony"]
+
+
+class Rule(Table):
+    metric: Metric
+    """What is watched: ci, sampen, delta or synchrony."""
+    drop: float | None = Field(default=None, gt=0)
+    """Alert this far below the baseline, as a share of it: 0.3 is 30 %."""
+    rise: float | None = Field(default=None, gt=0)
+    """Alert this far above the baseline, in the same way."""
+    below: float | None = None
+    """Alert below this fixed value."""
+    above: float | None = None
+    """Alert above this fixed value."""
+    spread: float = Field(default=0, ge=0)
+    """A drop or a rise must also be this many times the baseline's own robust SD."""
+    hold: float = Field(default=60, ge=0)
+    """For how many seconds it must last."""
+    hysteresis: float = Field(default=0.1, ge=0, le=1)
+    """How far inside the threshold the value must return to clear, as a share of the baseline or
+    of the fixed value. It is at most halfway back to the baseline."""
+    priority: Priority = "medium"
+    """low, medium or high."""
+    kind: Kind | None = None
+    """Only channels of this kind."""
+    subject: str = "*"
+    """Only these subjects. In this and the next, * and ? are wildcards."""
+    channel: str = "*"
+    """Only these channels."""
+
+    @model_validator(mode="after")
+    def _has_a_threshold(self) -> Self:
+        if (self.drop, self.rise, self.below, self.above) == (None, None, None, None):
+            raise ValueError("set at least one of drop, rise, below and above")
+        if self.drop and self.drop >= 1 and self.metric != "synchrony":
+            raise ValueError("drop is a share of the baseline: write 30 % as 0.3")
+        if self.metric == "synchrony" and (self.kind or self.channel != "*"):
+            raise ValueError("synchrony belongs to a whole subject: take kind and channel out")
+        return self
 
 
 class AlertSettings(Table):
-    pass
+    defaults: bool = True
+    """Use each kind's default rules beside your own."""
+    baseline_minutes: float = Field(default=60, ge=2, le=10_000)
+    """How much good signal a baseline remembers."""
+    technical_hold: float | None = Field(default=None, gt=0)
+    """Seconds of bad signal before a technical alert. Without it, 10 for a waveform and 60 for a
+    beat series."""
+    rules: list[Rule] = Field(default_factory=list)
+    """Your own rules."""

@@ -1,19 +1,95 @@
-"""Settings of the analysis."""
+"""Settings of the analysis. A key that is left out keeps the default of the channel's kind."""
 
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from streamer.kinds import Kind
 from streamer.settings.base import Table
+from streamer.units import INTERVAL_UNITS, seconds_per
+
+Positive = Annotated[float, Field(gt=0)]
+Hertz = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class AnalysisSettings(Table):
-    pass
+    band: tuple[Hertz, Hertz] | Literal[False] | None = None
+    """A waveform's pass band in Hz, as [low, high] with 0 for an open side; false for none."""
+    notch: Positive | Literal[False] | None = None
+    """The mains frequency to remove from a waveform, in Hz."""
+    decimate: int | None = Field(default=None, ge=1, le=1000)
+    """The index of a waveform is taken on every n-th sample; 1 turns that off."""
+    clean: bool | None = None
+    """Leave out artefacts and abnormal beats. With false, only missing samples are."""
+    beats: bool | None = None
+    """Find the beats of an ECG, a pressure or a PPG, and analyse their series too."""
+    window: float | None = Field(default=None, gt=0, le=1e6)
+    """The window of the index: seconds of a waveform, or beats of a series."""
+    delta_window: float | None = Field(default=None, gt=0, le=1e6)
+    """The window of δ, in the same unit."""
+    hop: float | None = Field(default=None, gt=0, le=1e6)
+    """From one reading to the next, in the same unit."""
+    m: int | None = Field(default=None, ge=1, le=10)
+    """The template length of sample entropy."""
+    r: Positive | None = None
+    """Its tolerance, as a share of the window's standard deviation."""
+    tolerance: Positive | None = None
+    """A fixed tolerance in the signal's unit (ms for intervals), in place of r."""
+    scales: int | None = Field(default=None, ge=2, le=100)
+    """How many scales the index covers."""
+    detrend: bool | None = None
+    """Remove the straight line from the window of the index."""
+    strict_separation: bool | None = None
+    """Compare only templates that are more than one delay apart."""
+    stripe: Annotated[float, Field(ge=1e-6, le=0.5)] | Literal["auto"] | None = None
+    """The stripe of MDEA as a share of the range, or "auto" to choose on the first good window."""
+    fit: tuple[Share, Share] | None = None
+    """The part of the lags that δ is fitted over, as [from, to]."""
+    range: tuple[float, float] | None = None
+    """A fixed [low, high] for the stripes, in place of each window's own."""
+
+    @model_validator(mode="after")
+    def _pairs_ascend(self) -> Self:
+        band = self.band if self.band and self.band[1] else None
+        for name, pair in (("band", band), ("fit", self.fit), ("range", self.range)):
+            if pair and pair[0] >= pair[1]:
+                raise ValueError(f"write {name} as [low, high], with the lower number first")
+        return self
 
 
-class ChannelSettings(Table):
-    pass
+class ChannelSettings(AnalysisSettings):
+    subject: str = "*"
+    """Whose channels these are. In this and the next, * and ? are wildcards."""
+    name: str = "*"
+    """Which channels, such as "II" or "*.rr"."""
+    kind: Kind | None = None
+    """Their kind, in place of the one inferred. A waveform's kind applies only to waveforms, and
+    a beat series' only to beat series."""
+    unit: str | None = None
+    """Their unit, in place of the one that was sent."""
+
+    @model_validator(mode="after")
+    def _intervals_have_a_unit(self) -> Self:
+        if self.kind == "rr" and seconds_per(self.unit or "") is None:
+            raise ValueError(f"with kind rr, set unit to {INTERVAL_UNITS}")
+        return self
 
 
 class SubjectSettings(Table):
-    pass
+    age: float | None = Field(default=None, ge=0, le=130)
+    """In years. With sex, it picks the published quartiles shown beside blood pressure."""
+    sex: Literal["female", "male"] | None = None
+    """Female or male, as the published tables divide them."""
 
 
 class SynchronySettings(Table):
-    pass
+    enabled: bool = True
+    """Correlate the δ curves of each subject's channels."""
+    span: float = Field(default=600, ge=10, le=86_400)
+    """The seconds that a correlation covers. A channel takes part if its δ window is at most a
+    fifth of this, a beat counting as a second."""
+    hop: float = Field(default=15, ge=1)
+    """Seconds from one record to the next."""
+    alpha: float = Field(default=0.05, gt=0, lt=0.5)
+    """How often unrelated channels may exceed the chance level."""

@@ -51,7 +51,7 @@ def test_the_journal_joins_chunks_but_not_across_gaps_or_commands(writer, sessio
     events += [wave(0.04, [5]), wave(1.0, [6], missing=95), stall]
     writer.write([Update(1.0, events)])
 
-    entries = [entry for _, entry in session.entries(0, 100)]
+    entries = [entry for _, entry in session.entries(0, 100, 100)]
     assert [e.samples.tolist() if isinstance(e, Chunk) else e for e in entries] == [
         *([1, 2, 3, 4], [800, 900], reset),
         *([5], [6], stall),

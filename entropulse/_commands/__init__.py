@@ -1,0 +1,61 @@
+"""The commands. Each imports what it needs when it runs, so that ``--help`` is quick."""
+
+import logging
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from entropulse._commands import analyze, configure, live, play, sessions, streams
+from entropulse._commands.terminal import start_logging
+from streamer.errors import UserError
+
+log = logging.getLogger(__name__)
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _command in (
+    live.demo,
+    live.run,
+    analyze.analyze,
+    play.play,
+    streams.streams,
+    configure.init,
+    configure.check,
+    sessions.view,
+    sessions.export,
+    sessions.report,
+):
+    app.command()(_command)
+
+
+@app.callback(invoke_without_command=True)
+def _common(
+    context: typer.Context,
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log details too.")] = False,
+) -> None:
+    """A real-time monitor of physiological complexity. Research software, not a medical device."""
+    start_logging(verbose=verbose)
+    if show_version or context.invoked_subcommand is None:
+        typer.echo(f"entropulse {version('entropulse')}" if show_version else context.get_help())
+        raise typer.Exit
+
+
+def dispatch(arguments: list[str]) -> int:
+    """Run a command line. The status is 2 for the user's mistake, and 1 for any other failure."""
+    start_logging(verbose=False)
+    try:
+        status = app(arguments, prog_name="entropulse", standalone_mode=False)
+    except UserError as error:
+        log.error("%s", error)
+        return 2
+    except (typer.Abort, BrokenPipeError):
+        return 0
+    except OSError as error:
+        log.error("%s", error)
+        log.debug("Where it happened:", exc_info=True)
+        return 1
+    except typer.TyperException as error:
+        log.error("%s See --help.", error.format_message())
+        return 2
+    return 0 if status in (None, 130) else int(status)

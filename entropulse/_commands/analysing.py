@@ -1,0 +1,114 @@
+"""Runs a file through the pipeline, and sends the records where the flags ask."""
+
+import sqlite3
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from entropulse._commands.summary import Summary, describe
+from entropulse._commands.terminal import clock_time, plain, progress_bar
+from streamer.errors import UserError
+from streamer.export import check_export_target, export
+from streamer.files import ReadOptions
+from streamer.offline import Analysis, open_analysis
+from streamer.outputs.jsonl import json_lines
+from streamer.saving import check_target
+from streamer.session.database import unreadable
+from streamer.session.reader import Session
+from streamer.session.update import Update
+from streamer.session.writer import SessionWriter
+from streamer.settings.loading import load_settings
+
+_STEPS_A_COMMIT = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Destinations:
+    session: Path | None
+    out: Path | None
+    jsonl: bool
+    beats: bool
+
+    def check(self, file: str, config: Path | None) -> None:
+        if self.out:
+            check_export_target(self.out, Path(file), config, self.session)
+        if self.session:
+            check_target(self.session, Path(file))
+            if self.session.exists() and self.session.stat().st_size:
+                raise UserError(f"{self.session} exists, and was left as it is. Name a new file.")
+
+
+@contextmanager
+def _recording(analysis: Analysis, path: Path) -> Iterator[Callable[[Update], None]]:
+    writer = SessionWriter(
+        path, origin=analysis.origin, title=analysis.title, simulated=analysis.simulated
+    )
+    pending: list[Update] = []
+
+    def store(update: Update) -> None:
+        pending.append(update)
+        if len(pending) >= _STEPS_A_COMMIT:
+            writer.write(pending)
+            pending.clear()
+
+    finished = False
+    try:
+        writer.begin_run("file", analysis.settings, 0.0)
+        yield store
+        if pending:
+            writer.write(pending)
+        finished = True
+    except sqlite3.Error as error:
+        raise unreadable(path, error) from error
+    finally:
+        writer.close(ended=finished)
+
+
+def _too_short(analysis: Analysis, file: str) -> UserError:
+    needs = [seconds for seconds, _ in analysis.waiting().values() if seconds]
+    more = f" About {clock_time(min(needs))} more would give one." if needs else ""
+    return UserError(
+        f"{file} is too short for a reading: {analysis.extent()}.{more} If it was misread, set "
+        "--kind, --rate or --unit; or set a shorter window in a file given with --config."
+    )
+
+
+def analyse_file(file: str, read: ReadOptions, config: Path | None, to: Destinations) -> None:
+    to.check(file, config)
+    settings = load_settings(config) if config else None
+    console = sys.stderr if to.jsonl else sys.stdout
+    summary = Summary()
+    with ExitStack() as stack:
+        analysis = stack.enter_context(closing(open_analysis(file, read, settings)))
+        print(
+            plain(f"{file}: {analysis.format}"), describe(analysis.channels), sep="\n", file=console
+        )
+        said = list(analysis.notes)
+        print(*(plain(f"Note: {note}") for note in said), "", sep="\n", file=console, flush=True)
+        path = to.session
+        if to.out and not path:
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "session"
+        with ExitStack() as running:
+            store = running.enter_context(_recording(analysis, path)) if path else None
+            move = running.enter_context(progress_bar(file, sys.stdout if to.jsonl else None))
+            for update in analysis.updates():
+                summary.add(update.records)
+                if to.jsonl:
+                    sys.stdout.write(json_lines(update.records, analysis.origin, beats=to.beats))
+                if store:
+                    store(update)
+                move(analysis.progress)
+        for note in analysis.notes:
+            if note not in said:
+                print(plain(f"Note: {note}"), file=console)
+        if to.out and path and (summary.channels or to.out.suffix.lower() == ".edf"):
+            with Session(path) as session:
+                export(session, to.out)
+        if not summary.channels:
+            raise _too_short(analysis, file)
+        print(summary.text(), file=console)
+        if silent := [name for s, name in analysis.waiting() if (s, name) not in summary.channels]:
+            print(plain(f"Too short for a reading: {', '.join(silent)}."), file=console)

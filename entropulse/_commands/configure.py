@@ -1,0 +1,34 @@
+"""``init`` and ``check``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.errors import UserError
+
+Config = Annotated[Path, typer.Argument(metavar="[CONFIG]", help="A TOML file.")]
+DEFAULT = Path("entropulse.toml")
+
+
+def init(config: Config = DEFAULT) -> None:
+    """Write a configuration that lists and explains every key."""
+    from streamer.saving import check_target, saving
+    from streamer.settings.template import template
+
+    if config.exists():
+        raise UserError(f"{config} exists already, and was left as it is. Name a new file.")
+    check_target(config)
+    with saving(config) as draft:
+        draft.write_text(template(), encoding="utf-8")
+    typer.echo(f"Wrote {config}. Name your inputs in it, then: entropulse run {config}")
+
+
+def check(config: Config = DEFAULT) -> None:
+    """Validate a configuration, without connecting to anything."""
+    from streamer.settings.loading import load_settings
+
+    settings = load_settings(config)
+    inputs = len(settings.lsl) + len(settings.mqtt) + (settings.broker is not None)
+    note = "" if inputs else " It names no input, so `run` will need --lsl, --mqtt or --broker."
+    typer.echo(f"{config} is valid.{note}")

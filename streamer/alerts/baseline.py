@@ -1,0 +1,39 @@
+"""What is usual for one metric of one channel."""
+
+from dataclasses import dataclass, field
+from statistics import median
+
+BLOCKS = 120
+"""The most that are remembered. Each is the median of its readings, so a brief artefact cannot
+move it; and the baseline is the median of the blocks, so a slow slide cannot either."""
+FIRST_BLOCK_SECONDS = 30.0
+FEWEST_BLOCKS = 3
+_MAD_TO_SD = 1.4826
+
+
+@dataclass(slots=True)
+class Baseline:
+    """Its fields are stored in the session file."""
+
+    blocks: list[float] = field(default_factory=list)
+    readings: list[float] = field(default_factory=list)
+    """Of the block that is being gathered."""
+    seconds: float = 0.0
+    value: float | None = None
+    sd: float = 0.0
+    pinned: bool = False
+
+    def learn(self, value: float, seconds: float, memory: float) -> None:
+        """Take in a reading that stands for `seconds`. `memory` is in seconds too."""
+        if self.pinned and self.value is not None:
+            return
+        self.readings.append(round(value, 4))
+        self.seconds += seconds
+        block = memory / BLOCKS
+        if self.seconds < (min(block, FIRST_BLOCK_SECONDS) if self.value is None else block):
+            return
+        self.blocks = [*self.blocks[1 - BLOCKS :], round(median(self.readings), 4)]
+        self.readings, self.seconds = [], 0.0
+        if len(self.blocks) >= FEWEST_BLOCKS:
+            self.value = centre = round(median(self.blocks), 5)
+            self.sd = round(_MAD_TO_SD * median(abs(block - centre) for block in self.blocks), 5)

@@ -1,0 +1,1 @@
+"""A live run: inputs to the pipeline to the session file and the outputs."""

@@ -1,0 +1,102 @@
+"""What the monitor and its outputs know of each other."""
+
+import logging
+import queue
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from streamer.events import Channel
+from streamer.records import Record
+
+log = logging.getLogger(__name__)
+
+RETRY_SECONDS = (0.25, 0.5, 1.0, 2.0, 5.0)
+
+
+class Output(ABC):
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.failure: str | None = None
+        """One line that says what is wrong, while something is."""
+        self.dropped = 0
+        self._failures = 0
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Ask it to send what is left and end."""
+        self._stopping.set()
+
+    def join(self, timeout: float) -> None:
+        self._thread.join(timeout)
+
+    def offer(self, channels: Sequence[Channel], records: Sequence[Record]) -> None:  # noqa: B027
+        """Take new channels and records without waiting. One that reads the file needs neither."""
+
+    @property
+    @abstractmethod
+    def pending(self) -> int:
+        """Records not yet sent."""
+
+    @abstractmethod
+    def _run(self) -> None: ...
+
+    def _failed(self, why: str) -> None:
+        """Note a failure, and wait a little longer each time before the next attempt."""
+        if self.failure is None:
+            log.warning("%s", why)
+        self.failure = why
+        self._stopping.wait(RETRY_SECONDS[min(self._failures, len(RETRY_SECONDS) - 1)])
+        self._failures += 1
+
+    def _succeeded(self) -> None:
+        if self.failure is not None:
+            log.info("The %s output works again.", self.name)
+        self.failure = None
+        self._failures = 0
+
+
+class LiveOutput(Output):
+    """Sends records as they are made. What a slow receiver leaves too long is dropped, counted."""
+
+    def __init__(self, name: str, capacity: int = 50_000) -> None:
+        super().__init__(name)
+        self._capacity = capacity
+        self._offered = self._sent = 0
+        self._queue: queue.SimpleQueue[tuple[Sequence[Channel], Sequence[Record]]]
+        self._queue = queue.SimpleQueue()
+
+    def offer(self, channels: Sequence[Channel], records: Sequence[Record]) -> None:
+        if self.pending >= self._capacity:
+            if not self.dropped:
+                log.warning("The %s output is not being read; it is dropping records.", self.name)
+            self.dropped += len(records)
+            records = ()
+        if channels or records:
+            self._offered += len(records)
+            self._queue.put((channels, records))
+
+    @property
+    def pending(self) -> int:
+        return self._offered - self._sent
+
+    def _run(self) -> None:
+        while not (self._stopping.is_set() and self._queue.empty()):
+            try:
+                channels, records = self._queue.get(timeout=0.05)
+            except queue.Empty:
+                continue
+            try:
+                self._send(channels, records)
+                self._succeeded()
+            except Exception as error:  # A receiver's trouble must never reach the monitor.
+                self.dropped += len(records)
+                self._failed(f"The {self.name} output failed: {error}. Check its receiver.")
+            self._sent += len(records)
+
+    @abstractmethod
+    def _send(self, channels: Sequence[Channel], records: Sequence[Record]) -> None: ...

@@ -1,0 +1,66 @@
+"""How much of the stretch that a window covers is really in it."""
+
+from collections import Counter, deque
+
+from streamer.pipeline.analysis import MOST_MISSING
+from streamer.records import Quality
+
+
+class Coverage:
+    """Counts in a channel's own units: samples of a waveform, or beats."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.kept = 0
+        """Since the window was last emptied."""
+        self.lost_since = 0
+        """Since the latest that was kept."""
+        self._lost = 0
+        self._holes: deque[tuple[int, int, Quality]] = deque()
+
+    def keep(self, count: int) -> bool:
+        """True if the window must first be emptied, as when too much was lost to join across."""
+        if self.lost_since > MOST_MISSING * self.size:
+            self.clear()
+        afresh = not self.kept
+        self.kept += count
+        self.lost_since = 0
+        holes = self._holes
+        while holes and holes[0][0] <= max(0, self.kept - self.size):
+            self._lost -= holes.popleft()[1]
+        return afresh
+
+    def lose(self, count: int, why: Quality, *, patched: bool = False) -> None:
+        """`patched` samples were filled in, so they do not part the window from the present."""
+        self._lost += count
+        self.lost_since += 0 if patched else count
+        if (self._holes and self._holes[-1][::2] == (self.kept, why)) or (self.lost_since > self.size and self._holes):
+            count += self._holes.pop()[1]
+        self._holes.append((self.kept, count, why))
+
+    def clear(self) -> None:
+        self.kept = self._lost = 0
+        self._holes.clear()
+
+    @property
+    def held(self) -> int:
+        return min(self.kept, self.size)
+
+    @property
+    def extent(self) -> int:
+        """From the window's first sample to the present."""
+        return self.held + self._lost
+
+    @property
+    def missing(self) -> float:
+        return self._lost / self.extent if self._lost else 0.0
+
+    @property
+    def fault(self) -> Quality | None:
+        """The chief reason, if too much is missing."""
+        if self.missing <= MOST_MISSING:
+            return None
+        reasons: Counter[Quality] = Counter()
+        for _, count, why in self._holes:
+            reasons[why] += count
+        return reasons.most_common(1)[0][0]

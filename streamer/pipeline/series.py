@@ -1,0 +1,177 @@
+"""A beat series: cleaned one beat at a time, and read every few beats."""
+
+import math
+
+import numpy as np
+
+from algorithms.cleaning import IntervalCleaner, PressureCleaner
+from algorithms.companions import band_powers, variability
+from algorithms.jit import Floats
+from algorithms.ring import RingBuffer
+from streamer.events import Channel, Chunk
+from streamer.pipeline.analysis import Analysis
+from streamer.pipeline.coverage import Coverage
+from streamer.pipeline.meter import INSTANT, Meter, Standing, known
+from streamer.records import Quality, Reading
+from streamer.units import is_mmhg, seconds_per
+
+PROVISIONAL = 0.4
+"""The share of its window from which an index is given, as ``warming``."""
+OUT_OF_DATE = 15
+"""Beats lost in a row, after which the window no longer describes the present."""
+_POSSIBLE_MMHG = {"sbp": (30.0, 300.0), "dbp": (10.0, 200.0)}
+
+
+def _cleaner(channel: Channel) -> IntervalCleaner | PressureCleaner | None:
+    if channel.kind == "rr":
+        return IntervalCleaner()
+    if channel.kind in _POSSIBLE_MMHG:
+        return PressureCleaner(*([_POSSIBLE_MMHG[channel.kind]] if is_mmhg(channel.unit) else []))
+    return None
+
+
+class Series:
+    def __init__(self, channel: Channel, analysis: Analysis) -> None:
+        self.channel = channel
+        self.meter = meter = Meter(channel, analysis)
+        self.t = -math.inf
+        """Every reading up to this time has been made."""
+        self.verdict: Quality = "ok"
+        """On the latest beat."""
+        self._scale = 1000 * (seconds_per(channel.unit) or 1e-3) if channel.kind == "rr" else 1.0
+        self._cleaner = _cleaner(channel) if analysis.clean else None
+        self._hop = max(1, round(analysis.hop))
+        self._first = math.ceil(PROVISIONAL * meter.index_size)
+        self._received = self._since_reading = self._lost_at_last_beat = 0
+        self._index, self._delta = Coverage(meter.index_size), Coverage(meter.delta_size)
+        self._times = RingBuffer(max(meter.index_size, meter.delta_size))
+        self._follows = RingBuffer(meter.index_size, np.bool_)
+        # Kept beats wait here until a reading is due: arrays are slow to extend one at a time.
+        self._fresh: list[tuple[float, float, bool]] = []
+
+    @property
+    def parts(self) -> list["Series"]:
+        return [self]
+
+    def is_due(self, chunks: list[Chunk]) -> bool:
+        """Whether these chunks bring enough work to be worth another thread."""
+        return sum(len(chunk.samples) for chunk in chunks) >= 20 * self._hop
+
+    def push(self, chunk: Chunk) -> list[Reading]:
+        assert chunk.times is not None
+        if chunk.missing:
+            self.lose(chunk.missing, "gap")
+        beats = zip(chunk.times.tolist(), chunk.samples.tolist(), strict=True)
+        return [reading for t, value in beats if (reading := self.add(t, value))]
+
+    def finish(self) -> list[Reading]:
+        return []
+
+    def add(self, t: float, value: float, fault: Quality | None = None) -> Reading | None:
+        """`fault` is what is already known to be wrong with the beat."""
+        value *= self._scale
+        lost_before = self._lost_at_last_beat
+        if fault or not math.isfinite(value):
+            self.lose(1, fault or "gap")
+        elif self._cleaner and (verdict := self._cleaner.judge(value)) != "ok":
+            self.lose(self._cleaner.beats_in(value), verdict)
+        elif self._index.lost_since - lost_before >= OUT_OF_DATE:
+            self.lose(1, self.verdict)
+        else:
+            self._keep(t, value)
+        # The first beat after a long gap brings a reading that tells of it.
+        after_gap = self._index.lost_since - lost_before >= OUT_OF_DATE
+        self._lost_at_last_beat = self._index.lost_since
+        self.t = t
+        self._received += 1
+        self._since_reading += 1
+        # After a restart, the last stored reading says where the hops fall.
+        resumed = abs(t - self.meter.silent_until) < INSTANT
+        if self._since_reading < self._hop and not (after_gap or resumed):
+            return None
+        self._since_reading = 0
+        return self._read(t) if self._received >= self._first else None
+
+    def lose(self, count: int, why: Quality) -> None:
+        self.verdict = why
+        self._index.lose(count, why)
+        self._delta.lose(count, why)
+
+    def without_beats(self, t: float, why: Quality) -> Reading | None:
+        """A reading that says why there are none."""
+        self.t, self._since_reading = t, 0
+        absent = Standing(why, False, 0.0, 1.0)
+        return None if self.meter.is_silent(t) else self.meter.read(t, absent, absent)
+
+    def history(self) -> tuple[Floats, Floats]:
+        """The times and the values of the latest kept beats, as many as the longer window has."""
+        self._settle()
+        values = max(self.meter.index.window(), self.meter.delta.window(), key=len)
+        return self._times.latest(len(values)), values
+
+    def progress(self) -> tuple[float | None, float | None]:
+        self._settle()
+        times = self._times.latest(min(len(self._times), 20))
+        if len(times) < 2:
+            return None, None
+        beat = float(times[-1] - times[0]) / (len(times) - 1)
+        index, delta = self._first - self._index.held, self._delta.size - self._delta.held
+        return max(0, index) * beat, delta * beat
+
+    def _keep(self, t: float, value: float) -> None:
+        self.verdict = "ok"
+        follows = not self._index.lost_since
+        for coverage, window in ((self._index, self.meter.index), (self._delta, self.meter.delta)):
+            if coverage.keep(1):
+                self._settle()
+                window.clear()
+        self._fresh.append((t, value, follows))
+
+    def _settle(self) -> None:
+        if self._fresh:
+            times, values, follows = np.array(list(zip(*self._fresh, strict=True)))
+            self._fresh.clear()
+            self._times.extend(times)
+            self._follows.extend(follows.astype(np.bool_))
+            self.meter.index.extend(values)
+            self.meter.delta.extend(values)
+
+    def _standing(self, coverage: Coverage, t: float, least: int) -> Standing:
+        held = coverage.held
+        span = t - float(self._times.latest(held)[0]) if held else 0.0
+        if self.verdict == "irregular" or coverage.lost_since >= OUT_OF_DATE:
+            return Standing(self.verdict, False, span, coverage.missing)
+        if fault := coverage.fault:
+            # An irregular rhythm that has ended has left only a hole in the window.
+            return Standing(
+                "rejected" if fault == "irregular" else fault, False, span, coverage.missing
+            )
+        quality: Quality = "ok" if held == coverage.size else "warming"
+        return Standing(quality, held >= least, span, coverage.missing)
+
+    def _read(self, t: float) -> Reading | None:
+        self._settle()
+        if self.meter.is_silent(t):
+            return None
+        index = self._standing(self._index, t, self._first)
+        reading = self.meter.read(t, index, self._standing(self._delta, t, self._delta.size))
+        if index.measurable and self.channel.kind != "series":
+            reading.companions = self._companions()
+            if self.channel.kind == "sbp":
+                values = self.meter.index.window()
+                reading.beats = self._times.latest(len(values)).copy(), values.copy()
+        return reading
+
+    def _companions(self) -> dict[str, float | None]:
+        values = self.meter.index.window()
+        spread = variability(values, self._follows.latest(len(values)))
+        measures = {"mean": spread.mean, "cv": spread.cv}
+        if self.channel.kind == "rr":
+            measures |= {"sdrr": spread.sd, "rmssd": spread.rmssd}
+        try:
+            powers = band_powers(self._times.latest(len(values)), values)
+        except ValueError:  # The source gave several beats one time.
+            measures |= dict.fromkeys(("lf", "hf", "lf_hf"), math.nan)
+        else:
+            measures |= {"lf": powers.lf, "hf": powers.hf, "lf_hf": powers.ratio}
+        return {name: known(value) for name, value in measures.items()}

@@ -1,0 +1,220 @@
+"""One subject's pipeline: its channels, what is measured across them, and its alerts."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from streamer.alerts import SubjectAlerts
+from streamer.events import Channel, Chunk, Stall
+from streamer.pipeline import pairing
+from streamer.pipeline.analysis import analysis_for, as_configured, derived_channels
+from streamer.pipeline.series import Series
+from streamer.pipeline.synchrony import DeltaCurves
+from streamer.pipeline.waveform import Waveform
+from streamer.quartiles import quartiles
+from streamer.records import Beat, Json, Reading, Record
+from streamer.settings import Settings
+
+log = logging.getLogger(__name__)
+
+FAR_BEHIND = 900.0
+"""Seconds by which a channel may trail the others before they stop waiting for it."""
+RETRY_SECONDS = 60.0
+"""Of signal, after which a channel whose analysis failed is started afresh."""
+
+
+@dataclass(slots=True)
+class Past:
+    """What the session file has of a subject, from which its pipeline is rebuilt."""
+
+    tails: list[list[Chunk]]
+    """Each raw channel's latest samples. A waveform's start where one of its readings ends."""
+    last_readings: dict[str, Json] = field(default_factory=dict)
+    last_beats: dict[str, float] = field(default_factory=dict)
+    deltas: list[tuple[str, float, float]] = field(default_factory=list)
+    """Channel, t and δ, in time order, for the span of synchrony."""
+    last_synchrony: float = -math.inf
+    states: dict[str, Json] = field(default_factory=dict)
+
+
+class Track:
+    """A raw channel, and the stage that analyses it. An error in the stage stops here."""
+
+    def __init__(self, settings: Settings, sent: Channel) -> None:
+        self.sent = sent
+        self.channel = as_configured(settings, sent)
+        self.stalled = False
+        self.failure: str | None = None
+        self.failed_at: float | None = None
+        self.stage: Waveform | Series | None = None
+        try:
+            analysis = analysis_for(settings, self.channel)
+            derived = derived_channels(settings, self.channel)
+            series = [Series(c, analysis_for(settings, c)) for c in derived]
+            stage = (
+                Waveform(self.channel, analysis, series)
+                if sent.rate
+                else Series(self.channel, analysis)
+            )
+        except (ValueError, MemoryError) as error:
+            self.failure = f"cannot be analysed with its settings: {error}. Change them."
+        else:
+            self.stage = stage
+
+    @property
+    def parts(self) -> Sequence[Waveform | Series]:
+        return self.stage.parts if self.stage else ()
+
+    def push(self, chunks: list[Chunk]) -> list[Reading | Beat]:
+        records: list[Reading | Beat] = []
+        try:
+            for chunk in chunks if self.stage else ():
+                assert self.stage
+                records += self.stage.push(chunk)
+        except Exception as error:
+            log.debug("The analysis of %r failed", self.sent.name, exc_info=True)
+            self.failure = f"could not be analysed ({error!r}). It will be started afresh."
+            self.stage = None
+        return records
+
+
+class Subject:
+    def __init__(self, name: str, settings: Settings, salt: str) -> None:
+        self.tracks: dict[str, Track] = {}
+        self.alerts = SubjectAlerts(name, settings.alerts, salt)
+        self._name, self._settings = name, settings
+        self._curves = DeltaCurves(name, settings.synchrony)
+        self._correlated: set[str] = set()
+        self._parents: dict[str, str | None] = {}
+        self._unpaired: deque[tuple[Reading, Series]] = deque()
+
+    def part(self, name: str) -> Waveform | Series | None:
+        parts = (part for track in self.tracks.values() for part in track.parts)
+        return next((part for part in parts if part.channel.name == name), None)
+
+    def track(self, channel: Channel, t: float = -math.inf) -> Track:
+        """The channel's track at time `t`: a new one if it has changed, or is due another try."""
+        track = self.tracks.get(channel.name)
+        changed = track is None or (track.sent is not channel and track.sent != channel)
+        if track is None or changed or t > (track.failed_at or math.inf) + RETRY_SECONDS:
+            track = self.tracks[channel.name] = Track(self._settings, channel)
+            for part in track.parts:
+                self._parents[part.channel.name] = part.channel.parent
+                if self._curves.takes(analysis_for(self._settings, part.channel).delta_window):
+                    self._correlated.add(part.channel.name)
+        return track
+
+    def accept(self, track: Track, chunks: list[Chunk], made: list[Reading | Beat]) -> list[Record]:
+        """Carry on from what a track has made of its chunks."""
+        name = track.channel.name
+        track.stalled = False
+        records: list[Record] = []
+        if track.stage:
+            records += self.alerts.flowing(name, chunks[0].t)
+        records += self._route(made)
+        if track.failure and track.failed_at is None:
+            track.failed_at = chunks[-1].end
+            records += self.alerts.fail(name, track.failed_at, f"{name} {track.failure}")
+        return records
+
+    def stall(self, stall: Stall) -> list[Record]:
+        if track := self.tracks.get(stall.channel):
+            track.stalled = True
+        return [*self.combine(), *self.alerts.stall(stall)]
+
+    def finish(self) -> list[Record]:
+        records: list[Record] = []
+        for track in self.tracks.values():
+            records += self._route(track.stage.finish() if track.stage else ())
+            track.stalled = True
+        return records + self.combine()
+
+    def combine(self) -> list[Record]:
+        """What waited for other channels, as far as they have now come."""
+        records: list[Record] = []
+        if self._unpaired:
+            records += self._pair()
+        if self._correlated:
+            parts = [(track, part) for track in self.tracks.values() for part in track.parts]
+            times = [(t.stalled, p.t) for t, p in parts if p.channel.name in self._correlated]
+            for record in self._curves.advance(_watermark(times)):
+                records += [record, *self.alerts.observe(record)]
+        return records
+
+    def resume(self, past: Past, capture: str | None = None) -> list[Record]:
+        """Rebuild the state. The records are those that had not yet been made."""
+        self.alerts.restore(past.states)
+        self._curves.done = past.last_synchrony
+        tracks = [(self.track(tail[0].channel), tail) for tail in past.tails]
+        for name, t, delta in past.deltas:
+            if name in self._correlated:
+                self._curves.add(name, t, delta)
+        records: list[Record] = []
+        for track, tail in tracks:
+            for part in track.parts:
+                part.meter.capturing = part.channel.name == capture
+                if capture and not part.meter.capturing:
+                    part.meter.silent_until = math.inf
+                elif last := past.last_readings.get(part.channel.name):
+                    part.meter.silent_until = last["t"]
+                    part.meter.keep_stripe(last["stripe"])
+                if isinstance(part, Waveform) and part.finder:
+                    part.finder.silent_until = (
+                        past.last_beats.get(part.channel.name, -math.inf) + 0.05
+                    )
+            records += self._route(track.push(tail))
+        return records + self.combine()
+
+    def _route(self, made: Iterable[Reading | Beat]) -> list[Record]:
+        records: list[Record] = []
+        for record in made:
+            if isinstance(record, Beat):
+                records.append(record)
+                continue
+            if record.channel in self._correlated:
+                self._curves.add(record.channel, record.t, record.delta)
+            if record.kind in ("sbp", "dbp"):
+                self._add_quartiles(record)
+            if record.kind == "sbp" and isinstance(series := self.part(record.channel), Series):
+                self._unpaired.append((record, series))
+            else:
+                records += self._observed(record)
+        return records
+
+    def _observed(self, reading: Reading) -> list[Record]:
+        return [reading, *self.alerts.observe(reading, self._parents.get(reading.channel))]
+
+    def _add_quartiles(self, reading: Reading) -> None:
+        about = self._settings.subjects.get(self._name)
+        if about and (published := quartiles(reading.kind, about)):
+            for metric, values in (("ci", published.ci), ("cv", published.cv)):
+                names = (f"cohort_{metric}_{q}" for q in ("q1", "median", "q3"))
+                reading.companions.update(zip(names, values, strict=True))
+
+    def _pair(self) -> list[Record]:
+        stalled = {
+            p: t.stalled for t in self.tracks.values() for p in t.parts if isinstance(p, Series)
+        }
+        records: list[Record] = []
+        waiting, self._unpaired = self._unpaired, deque()
+        for reading, series in waiting:
+            others = pairing.partners(series, stalled)
+            awaited = [other.t for other in others.values() if not stalled[other]]
+            if (
+                min(awaited, default=math.inf) < reading.t - 1e-6
+                and series.t < reading.t + FAR_BEHIND
+            ):
+                self._unpaired.append((reading, series))
+                continue
+            pairing.complete(reading, others)
+            records += self._observed(reading)
+        return records
+
+
+def _watermark(channels: list[tuple[bool, float]]) -> float:
+    """How far all have come, of channels given as whether each has stalled, and its time."""
+    leader = max((t for _, t in channels), default=-math.inf)
+    slowest = min((t for stalled, t in channels if not stalled), default=leader)
+    return max(slowest, leader - FAR_BEHIND)

@@ -1,0 +1,137 @@
+"""The pipelines of all subjects."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from streamer.events import Channel, Chunk, Command, Event, Stall
+from streamer.pipeline.meter import Windows
+from streamer.pipeline.subject import Past, Subject, Track
+from streamer.records import Beat, Json, Reading, Record
+from streamer.settings import Settings
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+_Work = dict[Track, list[Chunk]]
+
+_BATCHES = 4
+"""Work for other threads is handed over in this many batches, as each handover has a cost."""
+
+
+def _run(batch: list[tuple[Track, list[Chunk]]]) -> dict[Track, list[Reading | Beat]]:
+    return {track: track.push(chunks) for track, chunks in batch}
+
+
+class Pipeline:
+    def __init__(self, settings: Settings, origin: float | None = None) -> None:
+        """`origin`, the Unix time of t = 0, keeps alert ids apart from those of other sessions."""
+        self._settings = settings
+        self._salt = repr(origin)
+        self._subjects: dict[str, Subject] = {}
+        self._touched: set[str] = set()
+
+    def _subject(self, name: str) -> Subject:
+        if name not in self._subjects:
+            self._subjects[name] = Subject(name, self._settings, self._salt)
+        self._touched.add(name)
+        return self._subjects[name]
+
+    def declare(self, channels: Iterable[Channel]) -> None:
+        """Name channels before their samples, so that the others wait for them from the start."""
+        for channel in channels:
+            self._subject(channel.subject).track(channel)
+
+    def push(self, events: Iterable[Event], map: Map = map) -> list[Record]:
+        """`map` may be an executor's: channels share nothing, and the kernels release the GIL."""
+        records: list[Record] = []
+        work: _Work = {}
+        for event in events:
+            if isinstance(event, Chunk):
+                track = self._subject(event.channel.subject).track(event.channel, event.t)
+                work.setdefault(track, []).append(event)
+            elif isinstance(event, Stall | Command):
+                records += self._work(work, map)
+                records += self._carry_out(event)
+                work = {}
+            else:
+                records.append(event)
+        return records + self._work(work, map)
+
+    def finish(self) -> list[Record]:
+        """The end of a recording: give up what was still waiting."""
+        return [record for name in self._subjects for record in self._subject(name).finish()]
+
+    def resume(self, subject: str, past: Past) -> list[Record]:
+        """Rebuild a subject from what was stored. The records are those not yet made."""
+        return self._subject(subject).resume(past)
+
+    def windows(self, subject: str, channel: str, past: Past) -> Windows | None:
+        """Replay a past, for the windows behind the channel's last reading in it."""
+        self._subject(subject).resume(past, capture=channel)
+        part = self._subjects[subject].part(channel)
+        return part.meter.captured if part else None
+
+    def channels(self, subject: str | None = None) -> list[Channel]:
+        """As they are analysed, with the derived ones."""
+        names = self._subjects if subject is None else {subject} & self._subjects.keys()
+        return [
+            channel
+            for name in names
+            for track in self._subjects[name].tracks.values()
+            for channel in [part.channel for part in track.parts] or [track.channel]
+        ]
+
+    def progress(self, subject: str) -> dict[str, tuple[float | None, float | None]]:
+        """For each channel, the seconds of signal still needed for an index and for δ."""
+        tracks = self._subjects[subject].tracks.values() if subject in self._subjects else ()
+        return {part.channel.name: part.progress() for track in tracks for part in track.parts}
+
+    def take_state(self) -> dict[tuple[str, str], Json]:
+        """The baselines and open alerts that have changed since the last call."""
+        touched, self._touched = self._touched & self._subjects.keys(), set()
+        return {
+            (name, channel): state
+            for name in touched
+            for channel, state in self._subjects[name].alerts.take_state().items()
+        }
+
+    def _carry_out(self, event: Stall | Command) -> list[Record]:
+        if event.subject not in self._subjects:
+            return []
+        subject = self._subject(event.subject)
+        if isinstance(event, Stall):
+            return subject.stall(event)
+        if event.action == "release":
+            del self._subjects[event.subject]
+        return list(subject.alerts.command(event))
+
+    def _work(self, work: _Work, map: Map) -> list[Record]:
+        due = [(t, chunks) for t, chunks in work.items() if t.stage and t.stage.is_due(chunks)]
+        made: dict[Track, list[Reading | Beat]] = {}
+        if len(due) > 1:
+            for results in map(_run, [due[i::_BATCHES] for i in range(min(_BATCHES, len(due)))]):
+                made |= results
+        records: list[Record] = []
+        for track, chunks in work.items():
+            results = made[track] if track in made else track.push(chunks)
+            records += self._subjects[track.sent.subject].accept(track, chunks, results)
+        for name in dict.fromkeys(track.sent.subject for track in work):
+            records += self._subjects[name].combine()
+        return records
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from their cache, by using each of them once."""
+    t = np.arange(6500) / 100
+    wave = 100 + 20 * np.sin(7 * t) ** 9 + np.sin(t * t)
+    times = np.arange(1.0, 301.0)
+    series = 100 + np.sin(times * times)
+    waveforms = [Channel("", kind, kind, "", 100.0) for kind in ("ecg", "abp", "ppg")]
+    beats = [Channel("", "rr", "rr", "ms"), Channel("", "sbp", "sbp")]
+    Pipeline(Settings()).push(
+        [
+            Chunk(channel, wave[: 6500 if channel.kind == "ppg" else 600], 0.0)
+            for channel in waveforms
+        ]
+        + [Chunk(c, series * (10 if c.kind == "rr" else 1), 1.0, times) for c in beats]
+    )

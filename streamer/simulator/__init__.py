@@ -1,0 +1,1 @@
+"""The demo: three simulated subjects, sent over real transports."""

@@ -1,0 +1,196 @@
+"""The outputs against real receivers, fed by a real session file."""
+
+import io
+import json
+import math
+import threading
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from streamer.clock import SessionClock
+from streamer.errors import UserError
+from streamer.inputs.lsl.library import load
+from streamer.outputs.jsonl import JsonLinesOutput
+from streamer.outputs.registry import build_outputs
+from streamer.records import Beat
+from streamer.session.recorder import Recorder
+from streamer.session.retention import Retention
+from streamer.session.update import Update
+from streamer.settings.operation import SessionSettings
+from streamer.settings.outputs import OutputSettings
+from tests.support import wait_for
+from tests.support.commands import unique
+from tests.support.receivers import Subscriber, Webhook
+from tests.support.sessions import BEATS, ORIGIN, WAVE, alert, open_writer, reading, wave
+
+
+class Run:
+    """The monitor's side of the outputs."""
+
+    def __init__(self, path, **settings):
+        self.writer = open_writer(path)
+        self.recorder = Recorder(self.writer, Retention(SessionSettings()))
+        self.clock = SessionClock()
+        settings = OutputSettings.model_validate(settings)
+        self.outputs = build_outputs(settings, path, self.recorder, self.clock)
+        self.recorder.start()
+        for output in self.outputs:
+            output.start()
+
+    def emit(self, *records, channels=(WAVE,), events=()):
+        for output in self.outputs:
+            output.offer(channels, records)
+        self.recorder.submit(Update(0.0, list(events), list(records), list(channels)))
+
+    def close(self):
+        if self.recorder.running:
+            self.recorder.flush(30)
+            for output in self.outputs:
+                output.stop()
+                output.join(30)
+            self.recorder.stop(30)
+            self.writer.close()
+
+
+@pytest.fixture
+def keep():
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def run(tmp_path, keep):
+    return lambda **settings: keep(Run(tmp_path / "s.entropulse", **settings))
+
+
+def steps(records):
+    return [(record["id"], record["step"]) for record in records]
+
+
+def test_a_webhook_gets_what_it_missed_across_a_restart(run, keep, monkeypatch):
+    hook = keep(Webhook())
+    monkeypatch.setenv("HOOK", hook.url)
+    monkeypatch.setenv("TOKEN", "s3cret")
+    settings = {"webhook": {"url_env": "HOOK", "token_env": "TOKEN"}}
+    first = run(**settings)
+    first.emit(alert("a"))
+    wait_for(lambda: hook.accepted)
+    hook.status = 503
+    first.emit(alert("b"), alert("a", 2, "cleared"))
+    assert "503" in wait_for(lambda: first.outputs[0].failure)
+    first.close()
+
+    hook.status = 200
+    run(**settings)
+    wait_for(lambda: len(hook.accepted) >= 3)
+    assert steps(hook.accepted) == [("a", 1), ("b", 1), ("a", 2)]
+    assert hook.headers[2]["Idempotency-Key"] == "a-2"
+    assert hook.headers[2]["Authorization"] == "Bearer s3cret"
+    assert b"s3cret" not in first.writer.path.read_bytes()
+
+
+def test_a_webhook_without_its_variable_is_refused(tmp_path):
+    with closing(open_writer(tmp_path / "s")) as writer, pytest.raises(UserError, match="NO_SUCH"):
+        build_outputs(
+            OutputSettings.model_validate({"webhook": {"url_env": "NO_SUCH"}}),
+            writer.path,
+            Recorder(writer, Retention(SessionSettings())),
+            SessionClock(),
+        )
+
+
+def test_alerts_are_delivered_while_the_disk_is_full(run, keep):
+    hook = keep(Webhook())
+    monitor = run(webhook={"url": hook.url})
+    monitor.recorder.flush(30)
+    monitor.writer.db.execute("PRAGMA max_page_count = 1")
+    monitor.emit(alert("a"), events=[wave(0, np.arange(50_000) / 7)])
+    assert steps(wait_for(lambda: hook.accepted)) == [("a", 1)]
+    assert "full" in monitor.recorder.failure
+
+
+def test_mqtt_retains_alerts_and_is_not_held_up_by_a_slow_webhook(run, keep, mosquitto):
+    hook = keep(Webhook())
+    hook.answering.clear()
+    early = keep(Subscriber(mosquitto.port))
+    monitor = run(mqtt={"url": mosquitto.url}, webhook={"url": hook.url, "timeout": 100})
+    monitor.emit(alert("a", subject="a/b+#"), *(reading(t, ci=1.0) for t in range(500)))
+    wait_for(lambda: len(early.records("reading")) == 500 and hook.attempts)
+    assert [record["t"] for record in early.records("reading")] == list(range(500))
+    assert hook.accepted == []
+    hook.answering.set()
+
+    monitor.close()
+    late = keep(Subscriber(mosquitto.port))
+    wait_for(lambda: len(late.messages) == 2)
+    assert {topic: (record["state"], kept) for topic, record, kept in late.messages} == {
+        "entropulse/out/alert/a%2Fb%2B%23/II/physiological": ("raised", True),
+        "entropulse/out/status": ("offline", True),
+    }
+
+
+def test_mqtt_gets_what_was_raised_while_the_broker_was_down(run, keep, mosquitto):
+    first = run(mqtt={"url": mosquitto.url})
+    listener = keep(Subscriber(mosquitto.port))
+    wait_for(lambda: listener.records("status"))
+    mosquitto.kill()
+    first.emit(alert("a"))
+    wait_for(lambda: first.outputs[0].failure)
+    first.close()
+
+    second = run(mqtt={"url": mosquitto.url})
+    wait_for(lambda: second.outputs[0].failure)
+    mosquitto.start()
+    listener = keep(Subscriber(mosquitto.port))
+    assert steps(wait_for(lambda: listener.records("alert"))) == [("a", 1)]
+
+
+def test_lsl_has_a_stream_for_each_group_of_channels_and_one_for_alerts(run):
+    pylsl, subject = load(), unique("bed")
+    pair = [replace(WAVE, subject=subject, name=name) for name in ("C3", "C4")]
+    channels = [*pair, replace(BEATS, subject=subject)]
+    monitor = run(lsl=True)
+    monitor.emit(channels=channels)
+
+    def inlet(key, value):
+        (info,) = pylsl.resolve_byprop(key, value, timeout=30)
+        opened = pylsl.StreamInlet(info)
+        opened.open_stream(30)
+        return opened
+
+    cap = inlet("name", f"{subject} signal complexity")
+    strap = inlet("name", f"{subject} RR complexity")
+    alerts = inlet("source_id", f"entropulse {monitor.clock.origin:.3f}")
+    records = [reading(2.0, pair[0], ci=3.0, delta=0.5), reading(2.0, pair[1], ci=4.0)]
+    monitor.emit(*records, reading(1.0, channels[2], sampen=1.5), alert(), channels=channels)
+
+    sample, stamp = cap.pull_sample(30)
+    values = dict(zip(cap.info(30).get_channel_labels(), sample, strict=True))
+    known = {label: value for label, value in values.items() if not math.isnan(value)}
+    assert known == {"C3.delta": 0.5, "C3.ci": 3.0, "C4.ci": 4.0}
+    assert stamp == pytest.approx(pylsl.local_clock() - monitor.clock.now() + 2.0, abs=0.2)
+    assert strap.pull_sample(30)[0][3] == 1.5
+    assert json.loads(alerts.pull_sample(30)[0][0])["id"] == "a1"
+
+
+def test_a_stalled_reader_of_json_lines_loses_counted_records():
+    reads = threading.Event()
+
+    class Pipe(io.StringIO):
+        def write(self, text):
+            reads.wait(60)
+            return super().write(text)
+
+    pipe = Pipe()
+    output = JsonLinesOutput(pipe, ORIGIN, beats=False)
+    output.start()
+    for _ in range(7):
+        output.offer([], [reading(1.0), *[Beat("bed1", "II", 1.0)] * 9_999])
+    reads.set()
+    output.stop()
+    output.join(60)
+    assert output.dropped == 20_000
+    assert [json.loads(line)["type"] for line in pipe.getvalue().splitlines()] == ["reading"] * 5
