@@ -31,31 +31,32 @@ def perform(fields: Mapping[str, str], session: Session, overview: Overview) -> 
     if action == "marker":
         return _mark(fields, session, overview)
     if action in _ON_ALERTS:
-        command = _on_alert(_ON_ALERTS[action], fields, overview)
+        commands = _on_alerts(_ON_ALERTS[action], fields, overview)
     elif action in _ON_BASELINES:
         subject, channel = _subject(fields, overview), fields.get("channel")
         if channel is not None and subject.channel(channel) is None:
             raise UserError("The subject has no such channel. Reload the page.")
-        command = Command(_ON_BASELINES[action], subject.name, channel=channel)
+        commands = [Command(_ON_BASELINES[action], subject.name, channel=channel)]
     else:
         raise UserError("There is no such action. Reload the page.")
     # Left in the file, it would be carried out by surprise when a monitor next resumes it.
     if not overview.running:
         raise UserError("No monitor is running on this session, so nothing was changed.")
-    requests.request(session.path, command)
+    for command in commands:
+        requests.request(session.path, command)
     return (
         f"Silenced for {wording.duration(command.seconds)}." if command.seconds else _DONE[action]
     )
 
 
-def _on_alert(action: Action, fields: Mapping[str, str], overview: Overview) -> Command:
-    alert = next((alert for alert in overview.alerts if alert.id == fields.get("alert")), None)
-    if alert is None:
+def _on_alerts(action: Action, fields: Mapping[str, str], overview: Overview) -> list[Command]:
+    ids = fields.get("alerts", "").split()
+    if not (alerts := [alert for alert in overview.alerts if alert.id in ids]):
         raise UserError("That alert has already cleared.")
     seconds = _number(fields, "seconds") if action == "silence" else None
     if seconds is not None and not 0 < seconds <= LONGEST_SILENCE:
         raise UserError("A silence lasts from a second to a day. Choose a time between.")
-    return Command(action, alert.subject, alert=alert.id, seconds=seconds)
+    return [Command(action, alert.subject, alert=alert.id, seconds=seconds) for alert in alerts]
 
 
 def _mark(fields: Mapping[str, str], session: Session, overview: Overview) -> str:

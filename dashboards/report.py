@@ -16,8 +16,8 @@ import numpy as np
 
 from algorithms.jit import Floats
 from dashboards import wording
+from dashboards.context import Band, published_band
 from dashboards.markup import svg_path, templates
-from dashboards.pages.context import Band, published_band
 from dashboards.queries import history
 from dashboards.queries.overview import Lookout, Overview, Subject
 from dashboards.queries.stretches import Stretch, stretches

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn, TypeVar
+from typing import Literal, NoReturn, TypeVar, get_args
 
 from dashboards.queries.overview import Lookout, Overview
 from dashboards.worker import Worker
@@ -16,6 +16,9 @@ from streamer.session.database import unreadable
 from streamer.session.reader import Session
 
 T = TypeVar("T")
+Pace = Literal["quick", "slow", "worker"]
+"""Reads of each pace have threads of their own, so that an alert never queues behind a week's
+trend, nor a trend behind the worker."""
 
 
 class Source:
@@ -25,12 +28,10 @@ class Source:
         self.worker = Worker()
         self.first_look = asyncio.Event()
         self._own = threading.local()
-        # Slow reads have threads of their own, so that alerts never queue behind them.
-        self._quick = ThreadPoolExecutor(2, "quick read")
-        self._slow = ThreadPoolExecutor(3, "slow read")
+        self._pools = {pace: ThreadPoolExecutor(2, f"{pace} read") for pace in get_args(Pace)}
 
-    async def read(self, reader: Callable[[Session, Overview], T], *, slow: bool = False) -> T:
-        pool = self._slow if slow else self._quick
+    async def read(self, reader: Callable[[Session, Overview], T], pace: Pace = "quick") -> T:
+        pool = self._pools[pace]
         return await asyncio.get_running_loop().run_in_executor(pool, self._read, reader)
 
     def _read(self, reader: Callable[[Session, Overview], T]) -> T:

@@ -6,6 +6,7 @@ import re
 NONE = "–"
 
 METRICS = {"ci": "Complexity index", "sampen": "Sample entropy", "delta": "Scaling index δ"}
+SHORT = {"ci": "Index", "sampen": "SampEn", "delta": "δ"}
 DIGITS = {"ci": 1, "sampen": 2, "delta": 2}
 
 KINDS = {

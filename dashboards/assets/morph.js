@@ -39,7 +39,7 @@ function morphNode(node, wanted) {
   for (const { name, value } of wanted.attributes) {
     if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   }
-  const chosen = wanted.nodeName === "SELECT" ? wanted.value : null;
+  const chosen = ["SELECT", "INPUT"].includes(wanted.nodeName) ? wanted.value : null;
   morphChildren(node, wanted);
   if (chosen !== null && node !== document.activeElement) node.value = chosen;
 }

@@ -6,6 +6,7 @@ from dashboards import wording
 from dashboards.markup import part
 from dashboards.pages.panel import Drawing, Scene
 from dashboards.queries.overview import Overview, Subject
+from streamer.records import Alert
 from streamer.session.reader import StoredChannel
 
 _ALERTS_SHOWN = 3
@@ -64,6 +65,15 @@ def _data_notice(overview: Overview, focus: Subject | None) -> Notice | None:
     )
 
 
+def _grouped(alerts: list[Alert]) -> list[list[Alert]]:
+    """One change is often seen by several of a subject's channels, and takes one answer."""
+    groups: dict[object, list[Alert]] = {}
+    for alert in alerts:
+        alike = (alert.subject, alert.class_, alert.cause, alert.state)
+        groups.setdefault(alike if alert.subject and alert.channel else alert.id, []).append(alert)
+    return list(groups.values())
+
+
 def chrome(page: str, scene: Scene) -> Drawing:
     overview, view = scene.overview, scene.view
     focus: tuple[Subject, StoredChannel] | None = view.focus(overview)
@@ -75,7 +85,7 @@ def chrome(page: str, scene: Scene) -> Drawing:
         title = f"⚠ ({len(raised)}) Alert: {raised[0].subject or 'monitor'} · {title}"
     if notice and notice.warning:
         title = f"{notice.headline} · {title}"
-    listed = overview.alerts[:_ALERTS_LISTED]
+    groups = _grouped(overview.alerts)
     facts = {
         "title": title,
         "state": overview.state,
@@ -92,8 +102,8 @@ def chrome(page: str, scene: Scene) -> Drawing:
                 "chrome.html",
                 "alerts",
                 overview=overview,
-                shown=listed[:_ALERTS_SHOWN],
-                folded=listed[_ALERTS_SHOWN:],
+                shown=groups[:_ALERTS_SHOWN],
+                folded=groups[_ALERTS_SHOWN:_ALERTS_LISTED],
             ),
         },
         facts=facts,

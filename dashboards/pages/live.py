@@ -135,7 +135,7 @@ class _Feed:
             return drawing, time.thread_time() - began
 
         try:
-            return await self._source.read(read, slow=panel.slow)
+            return await self._source.read(read, panel.pace)
         except UserError as error:
             problem = str(error)
         except Exception:

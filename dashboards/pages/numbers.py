@@ -1,6 +1,7 @@
 """A channel's numbers in words: what the large type says, and why it may say nothing."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 from dashboards import wording
 from dashboards.queries.moments import reading_at
@@ -18,6 +19,7 @@ class Readout:
     metric: Metric
     value: float | None
     baseline: float | None
+    pinned: bool
     quality: str
     note: str
     """The quality in words, with the time still needed while the window fills."""
@@ -48,12 +50,20 @@ class Numbers:
         if quality is None and (needed == 0 or not self.current):
             quality, note = "none", "No reading"
         elif quality in (None, "warming"):
-            quality, note = "warming", "Provisional" if value is not None else "Window filling"
+            quality, note = "warming", "Window filling" if self.current else "Window not yet full"
+            note = note if value is None else "Provisional"
             if self.current and needed:
                 note += f": {wording.duration(needed)} to go"
         else:
             note = wording.QUALITIES.get(quality, quality)
-        return Readout(metric, value, self.reading.get(f"{metric}_baseline"), quality, note)
+        baseline, pinned = (self.reading.get(f"{metric}_{x}") for x in ("baseline", "pinned"))
+        return Readout(metric, value, baseline, bool(pinned), quality, note)
+
+    @property
+    def watched(self) -> Readout:
+        """The first metric that has a baseline. Only those that a rule watches have one."""
+        readouts = [self[metric] for metric in get_args(Metric)]
+        return next((each for each in readouts if each.baseline is not None), readouts[0])
 
 
 def numbers(

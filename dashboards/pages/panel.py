@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from dashboards.pages.view import View
 from dashboards.queries.overview import Overview
+from dashboards.source import Pace
 from dashboards.worker import Worker
 from streamer.records import Json
 from streamer.session.reader import Session
@@ -37,6 +38,6 @@ class Panel:
     """Seconds from one drawing to the next, unless the view changes."""
     inputs: Callable[[Scene], Hashable] | None = None
     """While this and the view stay the same, it is not drawn again."""
-    slow: bool = False
+    pace: Pace = "quick"
     always: bool = False
     """Whether it is drawn in a hidden tab too."""

@@ -1,16 +1,16 @@
 """One subject: its signals, the trends of one channel, and all its channels side by side."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 
 import numpy as np
 from bokeh.model import Model
 
+from dashboards.context import companions, published_band
 from dashboards.markup import part
 from dashboards.pages.chrome import waiting
-from dashboards.pages.context import companions, published_band
-from dashboards.pages.numbers import numbers
+from dashboards.pages.numbers import Numbers, numbers
 from dashboards.pages.panel import Drawing, Panel, Scene
 from dashboards.pages.stage import SPANS, cursor_of, span_of, stage_for, stage_inputs
 from dashboards.plots import channels, theme
@@ -66,8 +66,8 @@ class SubjectPage:
         return [
             Panel(_draw_numbers, every=0.12),
             Panel(self._draw_signal, every=0.15, inputs=_signal_inputs),
-            Panel(self._draw_trends, every=1.0, inputs=stage_inputs, slow=True),
-            Panel(self._draw_channels, every=2.0, inputs=stage_inputs, slow=True),
+            Panel(self._draw_trends, every=1.0, inputs=stage_inputs, pace="slow"),
+            Panel(self._draw_channels, every=2.0, inputs=stage_inputs, pace="slow"),
         ]
 
     def _draw_signal(self, scene: Scene) -> Drawing:
@@ -140,15 +140,13 @@ class SubjectPage:
         deltas = means(session, ids, "delta", stage.start, stage.end, channels.HEAT_COLUMNS)
         plots = [partial(self._overlay.show, stage, deltas, ids.index(chosen.id))]
         few = len(ids) <= channels.NUMBERED_CHANNELS
-        key = (
-            list(zip(names, theme.SERIES, strict=False))
-            if few
-            else [(chosen.channel.name, theme.DELTA)]
-        )
-        parts = {
-            "overlay-key": _part("overlay_key", key=key, others=len(ids) - len(key)),
-            "heat-rows": "",
-        }
+        drawn = [i for i, (_, delta) in enumerate(deltas) if np.isfinite(delta).any()]
+        if few:
+            key = [(names[i], theme.SERIES[i]) for i in drawn]
+        else:
+            key = [(chosen.channel.name, theme.DELTA)]
+        others = 0 if few else len(ids) - 1
+        parts = {"overlay-key": _part("overlay_key", key=key, others=others), "heat-rows": ""}
 
         synchrony = moments.synchrony_at(session, subject.name, moment)
         cells = None
@@ -212,7 +210,20 @@ def _draw_numbers(scene: Scene) -> Drawing:
             "metrics": _part("metrics", metric=view.metric),
             "index-number": _part("big", metric=view.metric, **where),
             "delta-number": _part("big", metric="delta", **where),
-            "companions": _part("companions", rows=companions(chosen), stale=chosen.stale),
+            "companions": _companions(subject, chosen, at_cursor),
         },
         facts={"subject": subject.name},
     )
+
+
+def _companions(
+    subject: Subject, chosen: Numbers, numbers_of: Callable[[StoredChannel], Numbers]
+) -> str:
+    """Those of a beat series. A waveform shows those of the last series that is found in it."""
+    channel = chosen.stored.channel
+    derived = [c for c in subject.channels if c.channel.parent == channel.name]
+    series = numbers_of(derived[-1]) if derived else chosen
+    rows = companions(series.stored.channel, series.reading)
+    if not rows and series.stored.channel.kind not in ("rr", "sbp", "dbp"):
+        return ""
+    return _part("companions", rows=rows, series=series)

@@ -27,6 +27,7 @@ _OTHERS = 7
 class Sparkline:
     value: str
     baseline: str
+    area: str
     seconds: float
 
 
@@ -103,4 +104,5 @@ def _sparkline(scene: Scene, subject: Subject, channel: int) -> Sparkline:
         svg_path(x, height * (top - y) / (top - bottom))
         for y in (np.fmax(line.value, line.provisional), line.baseline)
     )
-    return Sparkline(value, baseline, seconds)
+    runs = [f"M{run}V{height}H{run.split()[0]}Z" for run in value.split("M")[1:]]
+    return Sparkline(value, baseline, "".join(runs), seconds)

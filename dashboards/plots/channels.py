@@ -6,7 +6,7 @@ from bokeh.palettes import interp_palette
 
 from algorithms.jit import Floats
 from dashboards.plots import theme
-from dashboards.plots.theme import Canvas, TimeCanvas, fill, fill_rows, table
+from dashboards.plots.theme import Canvas, TimeCanvas, fill_rows, table
 from dashboards.plots.trend import Stage, review_on_tap
 from dashboards.queries.trends import extent
 from streamer.records import Json

@@ -40,14 +40,14 @@ class TrendPlot(TimeCanvas):
         super().__init__()
         plot = self.figure
         self._lines = table(*Trend.__slots__[:-1], "seen", "when")
-        self._band = table("low", "high")
+        self._band = table("bottom", "top")
         self._untrusted = table("start", "end", "alpha")
         self._alerts = table("start", "end", "colour")
         self._rules = table("t", "colour", "width")
         self._labels = table("t", "y", "text", "colour", "align", "baseline")
         plot.hstrip(
-            "low",
-            "high",
+            "bottom",
+            "top",
             source=self._band,
             fill_color=theme.MUTED,
             fill_alpha=0.11,
@@ -63,7 +63,7 @@ class TrendPlot(TimeCanvas):
             hatch_pattern="/",
             hatch_color=theme.STALE,
             hatch_alpha="alpha",
-            hatch_scale=9,
+            hatch_scale=12,
         )
         plot.vstrip(
             "start",
@@ -119,7 +119,7 @@ class TrendPlot(TimeCanvas):
         fill(self._dots, t=trend.t[dots], value=seen[dots])
         fill_rows(self._band, [band] if band else [])
         fill_rows(
-            self._untrusted, [(u.start, u.end, 0.2 + 0.45 * u.share) for u in trend.untrusted]
+            self._untrusted, [(u.start, u.end, 0.15 + 0.4 * u.share) for u in trend.untrusted]
         )
         self._annotate(stage, trend, bottom, top)
 
@@ -158,6 +158,9 @@ class TrendPlot(TimeCanvas):
             for u in trend.untrusted
             if u.end - u.start > span * _LABEL_ROOM / 2
         ]
+        if not trend.has("least"):
+            middle = (stage.start + stage.end) / 2, (bottom + top) / 2
+            labels.append((*middle, "No value in this span", theme.MUTED, "center", "middle"))
         fill_rows(self._labels, labels)
 
 

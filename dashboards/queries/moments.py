@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from algorithms.jit import Floats
+from dashboards.queries.trends import Metric
 from streamer.records import Json
 from streamer.session.reader import Session
 
@@ -34,13 +35,16 @@ def _record(session: Session, query: str, owner: int | str, t: float) -> Json | 
     return json.loads(rows[0][0]) if rows else None
 
 
-def baseline_curve(session: Session, channel: int, t: float, baseline: float) -> Floats | None:
-    """The median curve of the earlier good readings whose index lay nearest to the baseline."""
+def baseline_curve(
+    session: Session, channel: int, t: float, metric: Metric, baseline: float
+) -> Floats | None:
+    """The median curve of the earlier good readings whose `metric` lay nearest to the baseline."""
     rows = session.db.execute(
-        """SELECT json_extract(record, '$.curve') FROM readings WHERE id IN (
-               SELECT id FROM (SELECT id, ci, quality FROM readings WHERE channel = ? AND t < ?
-                               ORDER BY t DESC LIMIT ?)
-               WHERE quality = 'ok' AND ci IS NOT NULL ORDER BY abs(ci - ?) LIMIT ?)
+        f"""SELECT json_extract(record, '$.curve') FROM readings WHERE id IN (
+               SELECT id FROM (SELECT id, ci, {metric} AS level, quality FROM readings
+                               WHERE channel = ? AND t < ? ORDER BY t DESC LIMIT ?)
+               WHERE quality = 'ok' AND ci IS NOT NULL AND level IS NOT NULL
+               ORDER BY abs(level - ?) LIMIT ?)
            ORDER BY id""",
         (channel, t, _BASELINE_SEARCH, baseline, _BASELINE_CURVES),
     ).fetchall()

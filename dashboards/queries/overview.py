@@ -62,11 +62,9 @@ class Subject:
 
     def lead(self) -> StoredChannel:
         """The channel that stands for the subject: one that alerts, or else the most telling."""
-        for alert in self.alerts:
-            if alert.class_ == "physiological" and (stored := self.channel(alert.channel)):
-                return stored
+        alerting = {alert.channel for alert in self.alerts if alert.class_ == "physiological"}
         return min(
-            self.channels,
+            [c for c in self.channels if c.channel.name in alerting] or self.channels,
             key=lambda c: (c.last_reading is None, _LEADING_KINDS.index(c.channel.kind)),
         )
 

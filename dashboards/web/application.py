@@ -15,13 +15,14 @@ from bokeh.application.handlers import FunctionHandler
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
-from tornado.httputil import HTTPHeaders, HTTPServerRequest, ResponseStartLine
+from tornado.httputil import HTTPHeaders, HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.web import OutputTransform, StaticFileHandler
 
 from dashboards.listening import tls_for
 from dashboards.pages.inputs import InputsPage
 from dashboards.pages.live import Page, open_page
+from dashboards.pages.method import MethodPage
 from dashboards.pages.subject import SubjectPage
 from dashboards.pages.ward import WardPage
 from dashboards.source import Source
@@ -33,6 +34,7 @@ PAGES: dict[str, Callable[[], Page]] = {
     "/": WardPage,
     "/ward": WardPage,
     "/subject": SubjectPage,
+    "/method": MethodPage,
     "/inputs": InputsPage,
 }
 

@@ -121,7 +121,7 @@ class Metrics(Handler):
 class Action(Handler):
     async def post(self) -> None:
         try:
-            done = await self.source.read(partial(actions.perform, self.fields()), slow=True)
+            done = await self.source.read(partial(actions.perform, self.fields()), "slow")
             self.write({"done": True, "message": done})
         except UserError as error:
             self.write({"done": False, "message": str(error)})

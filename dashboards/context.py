@@ -1,0 +1,56 @@
+"""What the index is read beside: the companions, and the published quartiles for pressure."""
+
+import functools
+from typing import NamedTuple
+
+from streamer.events import Channel
+from streamer.quartiles import quartiles
+from streamer.records import Json
+from streamer.session.reader import Run
+from streamer.settings import Settings
+
+# By their fields in a reading. {unit} is the series' own.
+_COMPANIONS = {
+    "mean": ("Mean", "{unit}"),
+    "cv": ("CV", "%"),
+    "sdrr": ("SDRR", "ms"),
+    "rmssd": ("RMSSD", "ms"),
+    "pulse_pressure": ("Pulse pressure", "{unit}"),
+    "lf": ("LF power", "{unit}²"),
+    "hf": ("HF power", "{unit}²"),
+    "lf_hf": ("LF/HF", ""),
+    "brs_lf": ("Baroreflex LF", "ms/{unit}"),
+    "brs_hf": ("Baroreflex HF", "ms/{unit}"),
+}
+
+
+class Companion(NamedTuple):
+    label: str
+    value: float | None
+    unit: str
+
+
+class Band(NamedTuple):
+    low: float
+    high: float
+    label: str
+
+
+def companions(channel: Channel, reading: Json) -> list[Companion]:
+    own = "ms" if channel.kind == "rr" else channel.unit or "unit"
+    return [
+        Companion(label, reading[field], unit.format(unit=own))
+        for field, (label, unit) in _COMPANIONS.items()
+        if field in reading
+    ]
+
+
+_settings = functools.lru_cache(maxsize=1)(Settings.model_validate_json)
+
+
+def published_band(run: Run | None, channel: Channel) -> Band | None:
+    subject = _settings(run.settings_json).subjects.get(channel.subject) if run else None
+    if published := quartiles(channel.kind, subject):
+        low, _, high = published.ci
+        return Band(low, high, f"quartiles of {published.cohort}; not a normal range")
+    return None

@@ -1,0 +1,53 @@
+from importlib.metadata import version
+
+import pytest
+from playwright.sync_api import expect
+
+from dashboards.report import write_report
+from streamer.errors import UserError
+from streamer.records import Marker
+from tests.dashboards.monitor import alert, channel, reading
+
+MARKUP = "<img src=x onerror=alert(1)></svg></title>"
+
+
+def test_the_report_stands_alone(page, make_monitor, tmp_path):
+    monitor = make_monitor(simulated=True, title=MARKUP)
+    monitor.add(bed := channel(MARKUP, MARKUP), channel("silent"))
+    # For 60 s after the marker, a window holds some of each side.
+    level = lambda t: 15.0 if t <= 300 else 99.0 if t < 360 else 9.0  # noqa: E731
+    monitor.write(
+        *(reading(bed, float(t), level(t), span=60.0, delta_span=60.0) for t in range(101, 601)),
+        Marker(MARKUP, 300.0, MARKUP),
+        Marker(MARKUP, 599.5, "Too late"),
+        alert(bed, 400.0, message=MARKUP),
+    )
+    monitor.end()
+    write_report(monitor.path, out := tmp_path / "report.html")
+
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(out.as_uri())
+    assert requests == [out.as_uri()]
+    expect(page.locator("img, script")).to_have_count(0)
+    for where in ("h1", ".alerts", ".markers", "section:has(.stretches) h3"):
+        expect(page.locator(where)).to_contain_text(MARKUP)
+    for text in ("Simulated data", "not a medical device", f"Entropulse {version('entropulse')}"):
+        expect(page.locator("body")).to_contain_text(text)
+    expect(page.locator("pre")).to_contain_text('"keep_raw_hours": 168')
+    expect(page.locator("figure path.value")).to_have_count(3)
+    expect(page.locator(".comparison svg [class^=curve]")).to_have_count(2)
+    expect(page.locator(".stretches td:nth-child(2)")).to_have_text(
+        ["15.0 15.0 to 15.0, n = 200", "9.0 ▼ 40 % 9.0 to 9.0, n = 240"]
+    )
+    expect(page.locator(".comparison")).to_contain_text("1 of the stretches")
+
+
+def test_an_empty_session(monitor, tmp_path):
+    write_report(monitor.path, out := tmp_path / "report.html")
+    assert "holds no data" in out.read_text(encoding="utf-8")
+
+
+def test_it_never_overwrites_the_session(monitor):
+    with pytest.raises(UserError, match="would overwrite"):
+        write_report(monitor.path, monitor.path)

@@ -1,0 +1,102 @@
+import math
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from dashboards.plots.channels import HEAT_COLUMNS
+from streamer.records import Beat, Marker, Synchrony
+from tests.dashboards.monitor import alert, channel, reading
+from tests.dashboards.plots import column, x_range
+from tests.support import wait_for
+
+LEVELS = {"ci_baseline": 15.0, "ci_low": 9.0}
+
+
+def test_signal_trends_and_review(page, serve, make_monitor):
+    monitor = make_monitor(simulated=True)
+    monitor.add(ecg := channel(kind="ecg"))
+    for t in range(10, 600):
+        flat = 200 <= t < 300
+        ci, quality = (None, "flat") if flat else (15.0 if t < 400 else 8.0, "ok")
+        monitor.write(reading(ecg, float(t), ci, quality=quality, levels=LEVELS))
+    beats = [Beat("bed1", "II", t, 0.8) for t in np.arange(0.8, 900, 0.8)]
+    monitor.write(*beats, alert(ecg, 450.0, cause="drop"), Marker("", 100.0, "Lights out"))
+    page.goto(serve(monitor.path).url + "subject?subject=bed1")
+
+    index = page.locator("#index-number")
+    expect(index.locator(".value")).to_have_text("8.0")
+    expect(index).to_contain_text("▼ 47 % from baseline 15.0")
+    expect(page.locator("#lanes")).to_contain_text("75 beats/min")
+    wave = column(page, "signal", "y")
+    column(page, "signal", "y", until=lambda later: later != wave)
+    assert {v for v in column(page, "index", "value") if not math.isnan(v)} == {15.0, 8.0}
+    assert set(column(page, "index", "baseline")) == {15.0}
+    assert set(column(page, "index", "low")) == {9.0}
+    assert column(page, "index", "start") == pytest.approx([199.5])
+    assert column(page, "index", "text") == ["⚑ Lights out", "▲ drop alert", "flat"]
+
+    monitor.write(reading(ecg, 600.0, 7.5, 0.71, levels=LEVELS))
+    expect(index.locator(".value")).to_have_text("7.5")
+    expect(page.locator("#delta-number .value")).to_have_text("0.71")
+    column(page, "delta", "value", until=lambda values: values[-1] == 0.71)
+
+    start, end = x_range(page, "index")
+    box = page.locator("#index-plot").bounding_box()
+    across = 46 + (box["width"] - 70) * (250 - start) / (end - start)
+    page.locator("#index-plot").click(position={"x": across, "y": 70})
+    expect(page.locator("#review")).to_contain_text("Reviewing 0:04:")
+    expect(index).to_contain_text("Flat signal")
+    page.get_by_role("button", name="1 min", exact=True).click()
+    wait_for(lambda: x_range(page, "index") == pytest.approx([220, 280], abs=15), "the short span")
+    page.get_by_role("button", name="Lights out").click()
+    expect(index.locator(".value")).to_have_text("15.0")
+    page.get_by_role("button", name="Back to live").click()
+    page.get_by_role("button", name="Sample entropy").click()
+    expect(index.locator(".value")).to_have_text("0.83")
+
+
+def test_many_channels(page, serve, monitor):
+    cap = [channel("cap", f"E{n}", "eeg") for n in range(64)]
+    trio = [channel("trio", name) for name in "abc"]
+    monitor.add(*cap, *trio, since=500)
+    monitor.write(
+        *(
+            reading(c, float(t), 12.0 if c.name == "E5" else 15.0, levels=LEVELS)
+            for t in range(500, 600, 2)
+            for c in cap + trio
+        ),
+        Synchrony(
+            "cap", 599.0, 90.0, [c.name for c in cap], [0.25] * 2016, [0.5] * 2016, 0.25, 0.1, 0.05
+        ),
+        Synchrony(
+            "trio",
+            599.0,
+            90.0,
+            ["a", "b", "c"],
+            [0.9, -0.2, None],
+            [0.6, 0.6, None],
+            0.35,
+            0.4,
+            0.05,
+        ),
+    )
+    url = serve(monitor.path).url
+    page.goto(url + "subject?subject=cap")
+    change = np.reshape(column(page, "heat", "change")[0], (64, HEAT_COLUMNS))[::-1]
+    assert change[:, 20] == pytest.approx([-20 if n == 5 else 0 for n in range(64)])
+    assert len(column(page, "overlay", "delta")) == 64
+    assert np.isfinite(column(page, "matrix", "r")[0]).sum() == 2016
+    page.locator("#heat-rows").get_by_role("button", name="E5", exact=True).click()
+    expect(page.locator("#index-number .value")).to_have_text("12.0")
+    page.get_by_label("Channel").select_option(label="E63 · EEG")
+    expect(page.locator("#lanes b")).to_have_text(["E60", "E61", "E62", "E63"])
+
+    page.goto(url + "subject?subject=trio")
+    expect(page.locator(".matrix td")).to_have_text(["0.90", "−0.20", "–"])
+    expect(page.locator(".matrix .beyond")).to_have_text(["0.90"])
+    expect(page.locator(".heat")).to_be_hidden()
+
+    page.goto(url + "subject?subject=nobody&t=nan&span=-1&page=x")
+    expect(page.locator("#waiting")).to_contain_text(re.compile("no subject “nobody”"))
