@@ -6,7 +6,7 @@ from dashboards import wording
 from dashboards.markup import part
 from dashboards.pages.panel import Drawing, Scene
 from dashboards.queries.overview import Overview, Subject
-from streamer.records import Alert
+from streamer.records import Alert, Json
 from streamer.session.reader import StoredChannel
 
 _ALERTS_SHOWN = 3
@@ -86,7 +86,7 @@ def chrome(page: str, scene: Scene) -> Drawing:
     if notice and notice.warning:
         title = f"{notice.headline} · {title}"
     groups = _grouped(overview.alerts)
-    facts = {
+    facts: Json = {
         "title": title,
         "state": overview.state,
         "alarms": {alert.id: alert.priority for alert in raised},

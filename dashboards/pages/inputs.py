@@ -2,7 +2,7 @@
 
 import math
 
-from bokeh.model import Model
+from bokeh.models import Plot
 
 from dashboards import wording
 from dashboards.markup import part
@@ -15,7 +15,7 @@ PAGE_SIZE = 100
 class InputsPage:
     name = "inputs"
 
-    def plots(self) -> dict[str, Model]:
+    def plots(self) -> dict[str, Plot]:
         return {}
 
     def panels(self) -> list[Panel]:

@@ -16,7 +16,8 @@ from typing import Protocol
 
 from bokeh.core.properties import String
 from bokeh.document import Document
-from bokeh.model import DataModel, Model
+from bokeh.model import DataModel
+from bokeh.models import Plot
 
 from dashboards.markup import templates
 from dashboards.pages.chrome import chrome
@@ -40,7 +41,7 @@ class Page(Protocol):
     name: str
     """Its address, and its template."""
 
-    def plots(self) -> dict[str, Model]:
+    def plots(self) -> dict[str, Plot]:
         """By the names under which the template places them."""
 
     def panels(self) -> list[Panel]: ...
@@ -153,7 +154,7 @@ class _Feed:
         }
         self._shown |= parts
         message = {"serial": serial, "panel": index, "problem": problem, "parts": parts}
-        self.link.down = to_json(message | drawing.facts)
+        self.link.update(down=to_json(message | drawing.facts))
 
 
 def open_page(document: Document, page: Page, *, source: Source, prefix: str, locked: bool) -> None:
@@ -163,10 +164,14 @@ def open_page(document: Document, page: Page, *, source: Source, prefix: str, lo
         reconnect_session=False, notify_connection_status=False, notifications=None
     )
     feed = _Feed(document, page, source)
-    document.add_root(feed.link)
-    for name, plot in page.plots().items():
-        plot.name = name
-        document.add_root(plot)
+    with document.models.freeze():
+        document.add_root(feed.link)
+        for name, plot in page.plots().items():
+            plot.name = name
+            for renderer in plot.renderers:  # Never selected or muted: half the models can go.
+                renderer.update(nonselection_glyph=None, muted_glyph=None)
+            document.add_root(plot)
+    feed.link.syncable = True  # Only now: the theme has just turned it off for every model.
     document.on_session_destroyed(feed.close)
     overview = source.lookout.latest
     document.title = f"{page.name.title()} · Entropulse"

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
-from bokeh.model import Model
+from bokeh.models import Plot
 
 from dashboards.explanation import Explanation, Question, explain
 from dashboards.markup import part
@@ -49,7 +49,7 @@ class MethodPage:
         self._delta_window, self._index_window = WindowPlot(theme.DELTA), WindowPlot(theme.INDEX)
         self._diffusion, self._curve = DiffusionPlots(), CurvePlot()
 
-    def plots(self) -> dict[str, Model]:
+    def plots(self) -> dict[str, Plot]:
         steps = ("stripes", "events", "trajectory", "slices", "scaling")
         return {step: getattr(self._diffusion, step).figure for step in steps} | {
             "trend": self._trend.figure,
@@ -79,10 +79,10 @@ class MethodPage:
         session, view, stored = scene.session, scene.view, focus[1]
         reading = _reading(scene, stored) or {}
         numbers = Numbers(stored, reading, stale=False, current=False)
-        found, usual, neighbours = Explanation(), None, (None, None)
+        tried = (view.stripe, view.fit_from, view.fit_to)
+        found, usual, before, after = Explanation(), None, None, None
         if reading:
             t = reading["t"]
-            tried = (view.stripe, view.fit_from, view.fit_to)
             question = Question(session.path, stored.id, t, reading["stripe"], *tried)
             [found] = scene.worker.run(partial(explain, question))
             watched = numbers.watched
@@ -92,7 +92,6 @@ class MethodPage:
                 )
             before = moments.reading_at(session, stored.id, math.nextafter(t, -math.inf))
             after = moments.reading_after(session, stored.id, t)
-            neighbours = (before and before["t"], after and after["t"])
         own = np.array(reading["curve"], float) if reading.get("curve") else None
         curves = {"now": own, "baseline": usual, "white": found.white, "pink": found.pink}
         steps = found.diffusion
@@ -102,11 +101,11 @@ class MethodPage:
                 "moment": _part(
                     "moment",
                     t=reading.get("t"),
-                    neighbours=neighbours,
+                    neighbours=(before and before["t"], after and after["t"]),
                     following=view.t is None,
                     overview=scene.overview,
                 ),
-                "trial": _part("trial", found=found),
+                "trial": _part("trial", found=found, touched=tried != (None,) * 3),
                 "results": _part("delta_result", **values),
                 "index-result": _part("index_result", **values),
                 "curve-key": _part("curve_key", baseline=usual is not None, found=found),

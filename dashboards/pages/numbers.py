@@ -46,10 +46,10 @@ class Numbers:
         slow = metric == "delta"
         value = self.reading.get(metric)
         needed = self.stored.delta_in if slow else self.stored.index_in
-        quality = self.reading.get("delta_quality" if slow else "quality")
-        if quality is None and (needed == 0 or not self.current):
+        quality: str = self.reading.get("delta_quality" if slow else "quality", "")
+        if not quality and (needed == 0 or not self.current):
             quality, note = "none", "No reading"
-        elif quality in (None, "warming"):
+        elif quality in ("", "warming"):
             quality, note = "warming", "Window filling" if self.current else "Window not yet full"
             note = note if value is None else "Provisional"
             if self.current and needed:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from functools import partial
 
 import numpy as np
-from bokeh.model import Model
+from bokeh.models import Plot
 
 from dashboards.context import companions, published_band
 from dashboards.markup import part
@@ -19,6 +19,7 @@ from dashboards.plots.trend import TrendPlot
 from dashboards.queries import history, moments, signals
 from dashboards.queries.overview import Subject
 from dashboards.queries.trends import means, trend
+from streamer.records import Marker
 from streamer.session.reader import StoredChannel
 
 HEAT_MAP_FROM = 4
@@ -58,7 +59,7 @@ class SubjectPage:
         self._heat, self._overlay = channels.HeatMap(), channels.Overlay()
         self._matrix = channels.Matrix()
 
-    def plots(self) -> dict[str, Model]:
+    def plots(self) -> dict[str, Plot]:
         canvases = ("signal", "index", "delta", "overlay", "matrix", "heat")
         return {name: getattr(self, f"_{name}").figure for name in canvases}
 
@@ -92,6 +93,7 @@ class SubjectPage:
                     "colour": colour,
                     "stale": stale,
                     "seconds": seconds,
+                    "end": end,
                     "rate": 60 / interval if interval else None,
                     "pressure": (sbp, dbp) if sbp is not None else None,
                     "range": (known.min(), known.max()) if len(known) else None,
@@ -109,7 +111,7 @@ class SubjectPage:
         index = trend(session, stored.id, metric, stage.start, stage.end)
         delta = trend(session, stored.id, "delta", stage.start, stage.end)
         band = published_band(scene.overview.run, stored.channel) if metric == "ci" else None
-        events: list[history.Episode | history.Marker] = [
+        events: list[history.Episode | Marker] = [
             *history.episodes(session, subject.name, most=_EVENTS_LISTED),
             *history.markers(session, subject.name, most=_EVENTS_LISTED),
         ]

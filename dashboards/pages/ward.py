@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from bokeh.model import Model
+from bokeh.models import Plot
 
 from dashboards import wording
 from dashboards.markup import part, svg_path
@@ -51,7 +51,7 @@ class WardPage:
     def __init__(self) -> None:
         self._sparks: dict[int, tuple[float, Sparkline]] = {}
 
-    def plots(self) -> dict[str, Model]:
+    def plots(self) -> dict[str, Plot]:
         return {}
 
     def panels(self) -> list[Panel]:

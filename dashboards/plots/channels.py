@@ -1,7 +1,7 @@
 """All of a subject's channels at once: a heat map, overlaid δ curves, and their synchrony."""
 
 import numpy as np
-from bokeh.models import HoverTool, LinearColorMapper
+from bokeh.models import HoverTool, Image, LinearColorMapper
 from bokeh.palettes import interp_palette
 
 from algorithms.jit import Floats
@@ -18,7 +18,7 @@ NUMBERED_CHANNELS = 8
 """With more, a matrix's cells are too small for numbers, and its curves for colours."""
 
 # Orange and blue, which every kind of colour vision tells apart.
-_DIVERGING = list(interp_palette(["#ffab5e", "#9a5a2e", "#202b3a", "#2f6aa3", "#7cc4ff"], 65))
+_DIVERGING = list(interp_palette(("#ffab5e", "#9a5a2e", "#202b3a", "#2f6aa3", "#7cc4ff"), 65))
 
 
 def _colours(limit: float) -> LinearColorMapper:
@@ -45,15 +45,9 @@ class HeatMap(TimeCanvas):
         )
         self._image = table("change", "x", "width", "height")
         self.figure.grid.visible = False
-        self.figure.image(
-            "change",
-            "x",
-            0,
-            "width",
-            "height",
-            source=self._image,
-            color_mapper=_colours(HEAT_PERCENT),
-        )
+        colours = _colours(HEAT_PERCENT)
+        cells = Image(image="change", x="x", y=0, dw="width", dh="height", color_mapper=colours)
+        self.figure.add_glyph(self._image, cells)
         self.figure.add_tools(HoverTool(tooltips="@change{+0} %"))
         review_on_tap(self)
 
@@ -69,7 +63,7 @@ class Overlay(TimeCanvas):
         super().__init__()
         self._lines = table("t", "delta", "colour", "width", "alpha")
         self.figure.multi_line(
-            "t", "delta", source=self._lines, color="colour", width="width", alpha="alpha"
+            "t", "delta", source=self._lines, color="colour", line_width="width", alpha="alpha"
         )
         review_on_tap(self)
 
@@ -92,7 +86,8 @@ class Matrix(Canvas):
     def __init__(self) -> None:
         super().__init__(axes=False)
         self._image = table("r", "size")
-        self.figure.image("r", 0, 0, "size", "size", source=self._image, color_mapper=_colours(1))
+        cells = Image(image="r", x=0, y=0, dw="size", dh="size", color_mapper=_colours(1))
+        self.figure.add_glyph(self._image, cells)
         self.figure.add_tools(HoverTool(tooltips="r = @r{0.00}"))
 
     def show(self, synchrony: Json) -> None:
@@ -107,4 +102,5 @@ def square(synchrony: Json, field: str) -> Floats:
     size = len(synchrony["channels"])
     matrix = np.full((size, size), np.nan)
     matrix[np.triu_indices(size, 1)] = np.array(synchrony[field], float)
-    return np.fmax(matrix, matrix.T)
+    matrix.T[np.triu_indices(size, 1)] = matrix[np.triu_indices(size, 1)]
+    return matrix

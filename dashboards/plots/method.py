@@ -1,7 +1,7 @@
 """The steps of MDEA, and the ModMSE curve."""
 
 import numpy as np
-from bokeh.models import FixedTicker
+from bokeh.models import BasicTickFormatter, FixedTicker
 
 from algorithms.jit import Floats
 from dashboards.explanation import Diffusion
@@ -48,10 +48,9 @@ class WindowPlot(Canvas):
 
 class DiffusionPlots:
     def __init__(self) -> None:
-        aligned = {"min_border_left": 52}
-        self.stripes = Canvas(x_axis_location=None, **aligned)
-        self.events = Canvas(axes=False, min_border_right=24, **aligned)
-        self.trajectory = Canvas(x_axis_label="sample of the window", **aligned)
+        self.stripes = Canvas(x_axis_location=None, min_border_left=52)
+        self.events = Canvas(axes=False, min_border_right=24, min_border_left=52)
+        self.trajectory = Canvas(x_axis_label="sample of the window", min_border_left=52)
         self.slices = Canvas(x_axis_label="samples since the slice began", y_axis_label="events")
         self.scaling = Canvas(x_axis_label="ln L", y_axis_label="S(L), nats")
         self._samples, self._bands = table("i", "value", "count"), table("bottom", "top")
@@ -64,14 +63,14 @@ class DiffusionPlots:
         plot = self.stripes.figure
         plot.grid.visible = False
         plot.hstrip("bottom", "top", source=self._bands, color=purple, alpha=0.13, line_color=None)
-        plot.line("i", "value", source=self._samples, color=theme.TEXT, width=1.3)
+        plot.line("i", "value", source=self._samples, color=theme.TEXT, line_width=1.3)
         plot.scatter("i", "value", source=self._events, color=purple, size=5)
 
         self.events.figure.vspan("i", source=self._events, line_color=purple, line_width=2)
         self.trajectory.figure.step(
-            "i", "count", source=self._samples, mode="after", color=purple, width=2
+            "i", "count", source=self._samples, mode="after", color=purple, line_width=2
         )
-        self.trajectory.figure.xaxis.formatter.use_scientific = False
+        self.trajectory.figure.xaxis.formatter = BasicTickFormatter(use_scientific=False)
 
         plot = self.slices.figure
         plot.multi_line("i", "count", source=self._slices, color=purple, alpha=0.4)
@@ -79,7 +78,7 @@ class DiffusionPlots:
 
         plot = self.scaling.figure
         plot.vstrip("start", "end", source=self._fitted, color=purple, alpha=0.1, line_color=None)
-        plot.line("x", "y", source=self._fit, color=theme.TEXT, width=1.5)
+        plot.line("x", "y", source=self._fit, color=theme.TEXT, line_width=1.5)
         plot.scatter("ln_lag", "entropy", source=self._entropy, color="colour", size=7)
 
     def show(self, steps: Diffusion | None) -> None:
@@ -136,8 +135,10 @@ class CurvePlot(Canvas):
         plot.xaxis.ticker = plot.xgrid.ticker = self._scales
         plot.varea("scale", 0, "height", source=self._area, color=theme.INDEX, alpha=0.14)
         for name, (colour, dash) in CURVES.items():
-            plot.line("scale", name, source=self._curves, color=colour, dash=dash, width=2)
-        plot.line("scale", "now", source=self._curves, color=theme.INDEX, width=2.5)
+            plot.line(
+                "scale", name, source=self._curves, color=colour, line_dash=dash, line_width=2
+            )
+        plot.line("scale", "now", source=self._curves, color=theme.INDEX, line_width=2.5)
         plot.scatter("scale", "now", source=self._curves, color=theme.INDEX, size=7)
 
     def show(self, scales: int, curves: dict[str, Floats | None]) -> None:

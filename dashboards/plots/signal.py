@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dashboards.plots import theme
 from dashboards.plots.theme import Canvas, fill, table
@@ -27,13 +28,16 @@ class SignalPlot(Canvas):
         self._scales: dict[str, tuple[float, float]] = {}
         plot = self.figure
         plot.vspan([i / 10 for i in range(11)], line_color=theme.RULE)
-        plot.multi_line("x", "y", source=self._lines, color="colour", width=1.5, line_join="round")
+        plot.multi_line(
+            "x", "y", source=self._lines, color="colour", line_width=1.5, line_join="round"
+        )
         plot.scatter("x", "y", source=self._beats, size=4, color=theme.TEXT, line_color=None)
 
     def show(self, lanes: list[Lane]) -> None:
         self.frame((0, 1), (0, max(1, len(lanes))))
         self._scales = {lane.name: self._scale(lane) for lane in lanes}
-        lines, beats = [], [np.empty((2, 0), np.float32)]
+        lines: list[NDArray[np.float32]] = []
+        beats: list[NDArray[np.float32]] = [np.empty((2, 0), np.float32)]
         for row, lane in enumerate(reversed(lanes)):
             low, high = self._scales[lane.name]
             for points, t, value in (

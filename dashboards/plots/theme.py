@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker, Range1d
+from bokeh.models import BasicTicker, ColumnDataSource, FixedTicker, Range1d
 from bokeh.plotting import figure
 from bokeh.themes import Theme
 
@@ -26,6 +26,7 @@ SERIES = ("#ab9dff", "#5fd3ee", "#e9d672", "#f2958a", "#63dd8b", "#f09ad8", "#8f
 THEME = Theme(
     json={
         "attrs": {
+            "Model": {"syncable": False},  # The server has no use for what a browser lays out.
             "Plot": {
                 "background_fill_color": CARD,
                 "border_fill_color": CARD,
@@ -70,7 +71,7 @@ class Canvas:
         )
         self.figure.grid.visible = axes
         for axis in self.figure.yaxis:
-            axis.ticker.desired_num_ticks = 4
+            axis.ticker = self.figure.ygrid.ticker = BasicTicker(desired_num_ticks=4)
 
     def frame(self, x: tuple[float, float], y: tuple[float, float]) -> None:
         self.x.update(start=float(x[0]), end=float(x[1]))
@@ -87,7 +88,7 @@ class TimeCanvas(Canvas):
 
     def label(self, ticks: dict[float, str]) -> None:
         self._ticker.ticks = list(ticks)
-        self.figure.xaxis.major_label_overrides = ticks
+        self.figure.xaxis.major_label_overrides = dict(ticks.items())
 
 
 def table(*columns: str) -> ColumnDataSource:

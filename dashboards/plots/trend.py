@@ -75,14 +75,22 @@ class TrendPlot(TimeCanvas):
         )
         plot.vspan("t", source=self._rules, line_color="colour", line_width="width", line_alpha=0.8)
         lines = self._lines
-        plot.segment("t", "least", "t", "most", source=lines, color=colour, alpha=0.22, width=2)
-        plot.line("t", "baseline", source=lines, color=theme.TEXT, alpha=0.6, dash=[7, 5])
+        plot.segment(
+            "t", "least", "t", "most", source=lines, color=colour, alpha=0.22, line_width=2
+        )
+        plot.line("t", "baseline", source=lines, color=theme.TEXT, alpha=0.6, line_dash=[7, 5])
         for limit in ("low", "high"):
             plot.line(
-                "t", limit, source=lines, color=theme.CAUTION, alpha=0.85, dash=[2, 4], width=1.5
+                "t",
+                limit,
+                source=lines,
+                color=theme.CAUTION,
+                alpha=0.85,
+                line_dash=[2, 4],
+                line_width=1.5,
             )
-        plot.line("t", "provisional", source=lines, color=colour, alpha=0.4, width=2)
-        plot.line("t", "value", source=lines, color=colour, width=2.2, line_join="round")
+        plot.line("t", "provisional", source=lines, color=colour, alpha=0.4, line_width=2)
+        plot.line("t", "value", source=lines, color=colour, line_width=2.2, line_join="round")
         self._dots = table("t", "value")
         plot.scatter("t", "value", source=self._dots, color=colour, size=5)
         plot.text(
@@ -93,7 +101,6 @@ class TrendPlot(TimeCanvas):
             text_color="colour",
             text_align="align",
             text_baseline="baseline",
-            padding=(5, 2),
         )
         seen = plot.line("t", "seen", source=lines, alpha=0)
         tooltip = "<b>@seen{0.00}</b> at @when"
@@ -144,7 +151,7 @@ class TrendPlot(TimeCanvas):
             if row is not None:
                 free[row] = left + width
                 labels.append(
-                    (t, top, "\n" * row + text, colour, "left" if left == t else "right", "top")
+                    (t, top, "\n" * row + f" {text} ", colour, "left" if left == t else "right", "top")
                 )
         labels += [
             (

@@ -118,7 +118,8 @@ class Lookout:
         silence = self._silence(run, now)
         state = _state(run, silence)
         if (newest := session.newest("alerts")) != self._alerts[0]:
-            self._alerts = newest, sorted(reversed(session.open_alerts()), key=urgency)
+            latest_first = session.open_alerts()[::-1]
+            self._alerts = newest, sorted(latest_first, key=urgency)
         subjects: dict[str, Subject] = {}
         for stored in session.channels():
             name = stored.channel.subject

@@ -113,7 +113,8 @@ def trend(
         for i in breaks
     ]
     # The provisional line runs on to the first firm value, so that the two meet.
-    provisional = np.where(warming | np.r_[False, warming[:-1]][: len(t)], mean, np.nan)
+    follows = np.r_[False, warming & np.isfinite(mean)][:-1]
+    provisional = np.where(warming | follows, mean, np.nan)
     columns = (t, np.where(warming, np.nan, mean), provisional, least, most, *levels)
     t, value, provisional, least, most, baseline, low, high = (
         np.insert(column, breaks, np.nan) for column in columns
@@ -143,6 +144,6 @@ def means(
         rows = session.db.execute(query, bounds | {"channel": channel}).fetchall()
         t, mean = np.array([tuple(row) for row in rows], float).reshape(-1, 2).T
         pauses = np.diff(t)
-        breaks = np.flatnonzero(pauses > 4 * np.median(pauses)) + 1 if len(pauses) else []
+        breaks = np.flatnonzero(pauses > 4 * (np.median(pauses) if len(pauses) else 0)) + 1
         lines.append((np.insert(t, breaks, np.nan), np.insert(mean, breaks, np.nan)))
     return lines

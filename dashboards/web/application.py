@@ -11,9 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from bokeh.application import Application
+from bokeh.application.application import SessionContext
 from bokeh.application.handlers import FunctionHandler
+from bokeh.document import Document
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
+from bokeh.settings import settings as bokeh_settings
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPHeaders, HTTPServerRequest
 from tornado.ioloop import IOLoop
@@ -61,16 +64,27 @@ class _Headers(OutputTransform):
         return status_code, headers, chunk
 
 
+class _PageApplication(Application):
+    def __init__(
+        self, page: Callable[[], Page], opener: Callable[[Document, Page], None], turn: asyncio.Lock
+    ) -> None:
+        super().__init__(FunctionHandler(lambda document: opener(document, page())))
+        self._turn = turn
+
+    async def on_session_created(self, session_context: SessionContext) -> None:
+        """Building a page holds the loop. When many open at once, the rest are fed in between."""
+        async with self._turn:
+            await asyncio.sleep(0.03)
+
+
 class _Site(BokehTornado):
     def __init__(self, source: Source, access: Access, prefix: str) -> None:
         self._source, self._access = source, access
         shared = {"source": source, "access": access, "prefix": prefix}
+        turn = asyncio.Lock()
         opener = partial(open_page, source=source, prefix=prefix, locked=access.locked)
         super().__init__(
-            {
-                path: Application(FunctionHandler(_bound(opener, page)))
-                for path, page in PAGES.items()
-            },
+            {path: _PageApplication(page, opener, turn) for path, page in PAGES.items()},
             prefix=prefix,
             extra_patterns=[
                 ("/login", handlers.Login, shared),
@@ -124,10 +138,6 @@ class _Site(BokehTornado):
         return None
 
 
-def _bound(opener: Callable[..., None], page: Callable[[], Page]) -> Callable[[Any], None]:
-    return lambda document: opener(document, page())
-
-
 async def serve(
     path: Path,
     settings: DashboardSettings,
@@ -139,6 +149,7 @@ async def serve(
     for chatty in ("tornado.access", "tornado.general", "bokeh.server.views.ws"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
     logging.getLogger("bokeh").setLevel(logging.ERROR)
+    bokeh_settings.perform_document_validation.set_value(False)
     source = Source(path)
     watch = asyncio.create_task(source.keep_watch())
     access = Access(password, settings.origins, listener.getsockname()[1])

@@ -5,7 +5,7 @@ from tests.support import wait_for
 _COLUMN = """([plot, column]) => {
     const figure = window.Bokeh?.documents[0]?.get_model_by_name(plot);
     const source = figure?.renderers.map(r => r.data_source).find(s => column in s.data);
-    const plain = (cell) => cell?.length === undefined || typeof cell === "string" ? cell : [...cell];
+    const plain = (cell) => ArrayBuffer.isView(cell) ? [...cell] : cell;
     return [...source?.data[column] ?? []].map(plain);
 }"""
 

@@ -94,8 +94,8 @@ def test_many_channels(page, serve, monitor):
     expect(page.locator("#lanes b")).to_have_text(["E60", "E61", "E62", "E63"])
 
     page.goto(url + "subject?subject=trio")
-    expect(page.locator(".matrix td")).to_have_text(["0.90", "−0.20", "–"])
-    expect(page.locator(".matrix .beyond")).to_have_text(["0.90"])
+    expect(page.locator(".matrix tr").nth(2).locator("td")).to_have_text(["−0.20", "–", ""])
+    expect(page.locator(".matrix .beyond")).to_have_text(["0.90", "0.90"])
     expect(page.locator(".heat")).to_be_hidden()
 
     page.goto(url + "subject?subject=nobody&t=nan&span=-1&page=x")
