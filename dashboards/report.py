@@ -23,6 +23,7 @@ from dashboards.queries.overview import Lookout, Overview, Subject
 from dashboards.queries.stretches import Stretch, stretches
 from dashboards.queries.trends import Metric, Trend, extent, trend
 from streamer.events import Channel
+from streamer.pipeline import Analysis, analysis_for
 from streamer.records import Marker, iso_time
 from streamer.saving import check_target, saving
 from streamer.session.database import unreadable
@@ -77,6 +78,8 @@ class Section:
     """About one channel."""
 
     channel: Channel
+    analysis: Analysis
+    """By the settings of the latest run."""
     readings: int
     trusted: int
     charts: list[Chart]
@@ -92,6 +95,7 @@ def _sections(
     session: Session, overview: Overview, subject: Subject, markers: list[Marker]
 ) -> Iterator[Section]:
     first, last = subject.first_t, max(subject.last_t, subject.first_t + 1)
+    settings = session.settings()
     ticks = overview.timeline.ticks(first, last)
     metrics: tuple[tuple[Metric, int], ...] = (("ci", 150), ("sampen", 70), ("delta", 90))
     for stored in subject.channels:
@@ -110,8 +114,16 @@ def _sections(
         every = list(stretches(session, stored.id, markers, first, last))
         whole = [stretch for stretch in every if stretch.metrics]
         left_out = len(every) - len(whole)
+        analysis = analysis_for(settings, stored.channel)
         yield Section(
-            stored.channel, readings, int(trusted), charts, whole, left_out, *_curves(whole)
+            stored.channel,
+            analysis,
+            readings,
+            int(trusted),
+            charts,
+            whole,
+            left_out,
+            *_curves(whole),
         )
 
 

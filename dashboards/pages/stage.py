@@ -28,13 +28,11 @@ def stage_for(scene: Scene, subject: Subject, channel: str) -> Stage:
     span = min(span_of(scene), max(last - first, SHORTEST_SPAN))
     cursor = cursor_of(scene, subject)
     end = max(first + span, last if cursor is None else min(last, cursor + span / 2))
-    # What is added while the data has stopped lies beyond its end, and is shown there.
-    until = end if end < last else math.inf
+    until = end + 0.006 * span  # So that the newest point is not cut in half.
     alerts = history.episodes(scene.session, subject.name, until, _MOST_EVENTS)
     markers = history.markers(scene.session, subject.name, until, _MOST_EVENTS)
     own = [alert for alert in alerts if alert.first.channel in (channel, "")]
-    margin = 0.006 * span  # So that the newest point is not cut in half.
-    return Stage(end - span, end + margin, scene.overview.timeline, cursor, own, markers)
+    return Stage(end - span, until, scene.overview.timeline, cursor, own, markers)
 
 
 def stage_inputs(scene: Scene) -> Hashable:

@@ -41,7 +41,7 @@ def heat(lines: list[tuple[Floats, Floats]], start: float, end: float) -> Floats
 class HeatMap(TimeCanvas):
     def __init__(self) -> None:
         super().__init__(
-            y_axis_location=None, min_border_left=0, min_border_top=0, min_border_bottom=28
+            y_axis_location=None, min_border_left=24, min_border_top=0, min_border_bottom=28
         )
         self._image = table("change", "x", "width", "height")
         self.figure.grid.visible = False

@@ -151,7 +151,14 @@ class TrendPlot(TimeCanvas):
             if row is not None:
                 free[row] = left + width
                 labels.append(
-                    (t, top, "\n" * row + f" {text} ", colour, "left" if left == t else "right", "top")
+                    (
+                        t,
+                        top,
+                        "\n" * row + f" {text} ",
+                        colour,
+                        "left" if left == t else "right",
+                        "top",
+                    )
                 )
         labels += [
             (

@@ -104,10 +104,14 @@ def trend(
 
     untrusted: list[Untrusted] = []
     for i in np.flatnonzero((blank > 0) & ~warming):
-        reason = (rows[i][9] if rows[i][9] != "ok" else rows[i][8]) or "no value"
+        reason = rows[i][9] if rows[i][9] != "ok" else rows[i][8]
+        if not reason and (i == 0 or warming[i - 1]):
+            continue  # The step in which the window filled.
         since = t[i] - pace / 2 if i == 0 or i in breaks else (t[i - 1] + t[i]) / 2
         until = t[i] + pace / 2 if i + 1 == len(t) or i + 1 in breaks else (t[i] + t[i + 1]) / 2
-        _extend(untrusted, Untrusted(float(since), float(until), reason, float(blank[i])))
+        _extend(
+            untrusted, Untrusted(float(since), float(until), reason or "no value", float(blank[i]))
+        )
     untrusted += [
         Untrusted(float(t[i - 1] + pace / 2), float(t[i] - pace / 2), "no data", 1.0)
         for i in breaks

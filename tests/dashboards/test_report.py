@@ -34,6 +34,7 @@ def test_the_report_stands_alone(page, make_monitor, tmp_path):
         expect(page.locator(where)).to_contain_text(MARKUP)
     for text in ("Simulated data", "not a medical device", f"Entropulse {version('entropulse')}"):
         expect(page.locator("body")).to_contain_text(text)
+    expect(page.locator(".analysis").first).to_contain_text("10 s: m 2, r 0.2, 10 scales")
     expect(page.locator("pre")).to_contain_text('"keep_raw_hours": 168')
     expect(page.locator("figure path.value")).to_have_count(3)
     expect(page.locator(".comparison svg [class^=curve]")).to_have_count(2)
