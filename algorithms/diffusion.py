@@ -5,12 +5,11 @@ before. All lags' histograms lie in one array, that of lag k from ``offsets[k]``
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.jit import Floats, kernel
+from algorithms.jit import Floats, at, kernel, signed
 
 Integers = NDArray[np.int64]
 Tallies = NDArray[np.int32]
@@ -18,7 +17,6 @@ Tallies = NDArray[np.int32]
 FEWEST_SLICES = 10
 """At every fitted lag. With fewer, an entropy says more of their number than of the signal."""
 
-_at: Any = np.uint64
 _C_LN_C = np.arange(4096) * np.log(np.arange(4096).clip(1))
 
 
@@ -45,8 +43,8 @@ def walk(x: Floats, low: float, high: float, stripe: float, trajectory: Tallies)
         stripes[i] = np.floor((x[i] - low) / (high - low) / stripe)
     events = trajectory[0]
     for i in range(1, len(x)):
-        events += stripes[_at(i)] != stripes[_at(i - 1)]
-        trajectory[_at(i)] = events
+        events += stripes[at(i)] != stripes[at(i - 1)]
+        trajectory[at(i)] = events
 
 
 @kernel
@@ -56,8 +54,8 @@ def tally_starts(
     """Add or remove the slices that start at the events up to sample `last`."""
     starts, found = np.empty(last + 1, np.uint32), 0
     for i in range(1, last + 1):
-        starts[_at(found)] = i
-        found += trajectory[_at(i)] != trajectory[_at(i - 1)]
+        starts[at(found)] = i
+        found += trajectory[at(i)] != trajectory[at(i - 1)]
     # Neighbouring slices fall in the same bin, and would wait for each other's stores. Taking the
     # lags in the inner loop spreads them over the histograms.
     whole = len(lags)
@@ -66,7 +64,7 @@ def tally_starts(
             whole -= 1
         before = trajectory[start]
         for k in range(whole):
-            bins[_at(offsets[k] + trajectory[_at(start + lags[k])] - before)] += sign
+            bins[at(offsets[k] + trajectory[at(start + lags[k])] - before)] += sign
 
 
 @kernel
@@ -75,12 +73,12 @@ def tally_ends(
 ) -> None:
     """Add the slices that end at sample `first` or later."""
     for end in range(first, len(trajectory)):
-        after = trajectory[_at(end)]
+        after = trajectory[at(end)]
         for k in range(len(lags)):
             start = end - lags[k]
             if start >= 1:
-                before = trajectory[_at(start)]
-                bins[_at(offsets[k] + after - before)] += before - trajectory[_at(start - 1)]
+                before = trajectory[at(start)]
+                bins[at(offsets[k] + after - before)] += before - trajectory[at(start - 1)]
 
 
 @kernel
@@ -95,7 +93,7 @@ def entropies(bins: Tallies, offsets: Integers) -> Floats:
             most = max(most, counts[i])
             first, last = min(first, i if counts[i] else first), max(last, i if counts[i] else 0)
         for c in counts[first : last + 1]:
-            total += _C_LN_C[_at(c)] if c < len(_C_LN_C) else c * math.log(c)
+            total += _C_LN_C[at(c)] if c < len(_C_LN_C) else c * math.log(c)
         if slices < FEWEST_SLICES:
             result[k] = math.nan
         else:
@@ -145,7 +143,7 @@ def diffuse(
         return math.nan, math.nan, 0, np.full(len(lags), math.nan)
     if hop and bounds[2] and low == bounds[0] and high == bounds[1]:
         # The new first sample has none before it, and so ceases to be an event.
-        tally_starts(trajectory, hop, lags, offsets, bins, -1)
+        tally_starts(trajectory, hop, lags, offsets, bins, signed(-1))
         staying, passed = trajectory[hop:].copy(), trajectory[hop]
         for i in range(n - hop):
             trajectory[i] = staying[i] - passed
@@ -156,7 +154,7 @@ def diffuse(
         trajectory[0] = 0
         bins[:] = 0
         walk(x, low, high, stripe, trajectory)
-        tally_starts(trajectory, n - 1, lags, offsets, bins, np.int64(1))
+        tally_starts(trajectory, n - 1, lags, offsets, bins, signed(1))
     entropy = entropies(bins, offsets)
     delta, r2 = line(lags, entropy)
     return delta, r2, int(trajectory[-1]), entropy

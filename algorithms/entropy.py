@@ -137,7 +137,7 @@ def _area(curve: Floats) -> float:
 
 
 @kernel
-def _detrended(x: Floats) -> Floats:
+def detrended(x: Floats) -> Floats:
     n, middle = len(x), (len(x) - 1) / 2
     total = moment = size = 0.0
     for i in range(n):
@@ -167,7 +167,7 @@ def prepare(x: Floats, r: float, tolerance: float, detrend: bool) -> tuple[Float
     """The series to measure and its absolute tolerance, which is 0 if there is no result."""
     if not is_usable(x):
         return x, 0.0
-    y = _detrended(x) if detrend else x
+    y = detrended(x) if detrend else x
     if tolerance:
         return y, tolerance
     total = squares = 0.0

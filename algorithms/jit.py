@@ -9,6 +9,11 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+at = cast(Callable[[Any], int], np.uint64)
+"""An index that is not negative. numba would check for that, at some cost in a tight loop."""
+signed = cast(Callable[[Any], int], np.int64)
+"""A plain integer, where numba would keep a narrow type, or compile anew for each constant."""
+
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 

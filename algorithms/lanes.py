@@ -7,6 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from algorithms.jit import kernel
+
 LANES = 32
 
 
@@ -37,3 +39,9 @@ within = cast(Callable[[Any, int, int, int], int], intrinsic(_within))
 contiguous unsigned array. They must all exist."""
 
 popcount = cast(Callable[[int], int], intrinsic(_popcount))
+
+
+@kernel
+def first_lanes(count: int) -> int:
+    """The bits of that many lanes, or of all."""
+    return (1 << min(count, LANES)) - 1

@@ -11,14 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.jit import Floats, kernel
-from algorithms.lanes import LANES, popcount, within
+from algorithms.jit import Floats, at, kernel, signed
+from algorithms.lanes import LANES, first_lanes, popcount, within
 
 Ranks = NDArray[np.unsignedinteger[Any]]
 Counts = NDArray[np.int64]
-
-# numba checks a signed index for a negative value, which keeps it from vectorising a loop.
-_at: Any = np.uint64
 
 
 def rank_type(length: int) -> type[np.uint16 | np.uint32]:
@@ -55,13 +52,13 @@ def sort(y: Floats, order: Ranks, ordered: Floats) -> None:
     gap = n // 3 + 1 if crowding > 32 * n else 1
     while gap:
         for i in range(gap, n):
-            value, j = ordered[_at(i)], i
-            if value < ordered[_at(i - gap)]:
-                index = order[_at(i)]
-                while j >= gap and value < ordered[_at(j - gap)]:
-                    order[_at(j)], ordered[_at(j)] = order[_at(j - gap)], ordered[_at(j - gap)]
+            value, j = ordered[at(i)], i
+            if value < ordered[at(i - gap)]:
+                index = order[at(i)]
+                while j >= gap and value < ordered[at(j - gap)]:
+                    order[at(j)], ordered[at(j)] = order[at(j - gap)], ordered[at(j - gap)]
                     j -= gap
-                order[_at(j)], ordered[_at(j)] = index, value
+                order[at(j)], ordered[at(j)] = index, value
         gap = gap * 3 // 7 if gap != 2 else 1
 
 
@@ -70,16 +67,16 @@ def resort(y: Floats, order: Ranks, ordered: Floats, hop: int) -> None:
     """As `sort`, given the `order` that `y` had before it moved on by `hop` values."""
     n, kept = len(y), 0
     for p in range(n):
-        index = np.int64(order[p]) - hop
-        order[_at(kept)] = index
+        index = signed(order[p]) - hop
+        order[at(kept)] = index
         kept += index >= 0
     fresh, fresh_values = np.empty(hop, order.dtype), np.empty(hop)
     sort(y[kept:], fresh, fresh_values)
     p = kept - 1
     for k in range(hop - 1, -1, -1):
-        while p >= 0 and y[order[_at(p)]] > fresh_values[k]:
-            index = order[_at(p)]
-            order[_at(p + k + 1)], ordered[_at(p + k + 1)] = index, y[index]
+        while p >= 0 and y[order[at(p)]] > fresh_values[k]:
+            index = order[at(p)]
+            order[at(p + k + 1)], ordered[at(p + k + 1)] = index, y[index]
             p -= 1
         order[p + k + 1], ordered[p + k + 1] = kept + fresh[k], fresh_values[k]
     for q in range(p + 1):
@@ -87,14 +84,36 @@ def resort(y: Floats, order: Ranks, ordered: Floats, hop: int) -> None:
 
 
 @kernel
+def _step(ordered: Floats, tolerance: float, high: Ranks, p: int, q: int) -> tuple[int, int]:
+    """Two pointers, with no branch on the data, which could not be predicted."""
+    match = ordered[at(q)] - ordered[at(p)] < tolerance
+    high[at(p)] = q
+    return p + 1 - match, q + match
+
+
+@kernel
 def _runs(ordered: Floats, tolerance: float, low: Ranks, high: Ranks) -> None:
     """Rank p matches the ranks from ``low[p]`` up to ``high[p]``. `ordered` ends in an infinity."""
-    p = q = 0
-    while p < len(ordered) - 1:  # With no branch on the data, which could not be predicted.
-        match = ordered[_at(q)] - ordered[_at(p)] < tolerance
-        high[_at(p)], low[_at(q)] = q, p
-        q += match
-        p += 1 - match
+    n = len(ordered) - 1
+    # Each step waits for the one before, so four quarters are walked abreast.
+    ends = n // 4, n // 2, 3 * n // 4, n
+    a = e = 0
+    b, c, d = f, g, h = ends[:3]
+    while a < ends[0] and b < ends[1] and c < ends[2] and d < n:
+        a, e = _step(ordered, tolerance, high, a, e)
+        b, f = _step(ordered, tolerance, high, b, f)
+        c, g = _step(ordered, tolerance, high, c, g)
+        d, h = _step(ordered, tolerance, high, d, h)
+    for p, q, end in ((a, e, ends[0]), (b, f, ends[1]), (c, g, ends[2]), (d, h, n)):
+        while p < end:
+            p, q = _step(ordered, tolerance, high, p, q)
+    # Matching is mutual: a rank's run starts after every rank whose own run ends before it.
+    low[:] = 0
+    for p in range(n):
+        low[high[p]] = p + 1
+    start = low[0]
+    for p in range(n):
+        low[p] = start = max(start, low[p])
 
 
 @kernel
@@ -105,7 +124,7 @@ def _all_pairs(
     templates, row = n - m * delay, n + LANES
     low, high = np.empty(n + 1, order.dtype), np.empty(n + 1, order.dtype)
     _runs(ordered, tolerance, low, high)
-    rank = np.empty(n + m * delay, order.dtype)
+    rank = np.empty(n, order.dtype)
     for p in range(n):
         rank[order[p]] = p
     # Row k: the rank of point k + 1 of each template, in the order of their first points.
@@ -119,19 +138,25 @@ def _all_pairs(
     for p in range(n):
         if order[p] >= templates:
             continue
-        second, final = later[p], later[_at(last + p)]
-        second_low, second_width = low[second], high[second] - low[second]
+        second, final = later[p], later[at(last + p)]
+        # With one point to match, any template will do; only what starts none is left out.
+        second_low = low[second] if m > 1 else low[0]
+        second_width = (high[second] if m > 1 else high[n - 1]) - second_low
         final_low, final_width = low[final], high[final] - low[final]
-        q, stop = p + 1, np.int64(high[p])
+        q, stop = p + 1, signed(high[p])
+        while m <= 2 and q + 4 * LANES < stop:  # The bulk of a long run needs no mask.
+            for _ in range(4):
+                bits = within(later, q, second_low, second_width)
+                b += popcount(bits)
+                a += popcount(bits & within(later, last + q, final_low, final_width))
+                q += LANES
         while q < stop:
-            bits = (1 << min(stop - q, LANES)) - 1
-            if m == 1:
-                bits &= within(later, q, 0, n)
-            else:
-                bits &= within(later, q, second_low, second_width)
-                for k in range(row, last, row):
-                    own = later[k + p]
-                    bits &= within(later, k + q, low[own], high[own] - low[own])
+            bits = within(later, q, second_low, second_width) & first_lanes(stop - q)
+            k = row
+            while k < last:
+                own = later[k + p]
+                bits &= within(later, k + q, low[own], high[own] - low[own])
+                k += row
             b += popcount(bits)
             a += popcount(bits & within(later, last + q, final_low, final_width))
             q += LANES
@@ -142,20 +167,18 @@ def _all_pairs(
 def _close_pairs(y: Floats, m: int, delay: int, gap: int, tolerance: float) -> tuple[int, int]:
     """Of templates that are less than `gap` apart."""
     templates = len(y) - m * delay
-    near, both = np.empty(len(y), np.uint8), np.empty(len(y), np.uint8)
+    near = np.zeros(len(y) + LANES, np.uint8)
     a = b = 0
     for lag in range(1, min(gap, templates)):
         ahead = y[lag:]
         for i in range(len(ahead)):
-            near[i] = both[i] = abs(y[i] - ahead[i]) < tolerance
-        for k in range(1, m):
-            shifted = near[k * delay :]
-            for i in range(templates - lag):
-                both[i] &= shifted[i]
-        shifted = near[m * delay :]
-        for i in range(templates - lag):
-            b += both[i]
-            a += both[i] & shifted[i]
+            near[i] = abs(y[i] - ahead[i]) < tolerance
+        for i in range(0, templates - lag, LANES):
+            bits = first_lanes(templates - lag - i)
+            for k in range(m):
+                bits &= within(near, i + k * delay, 1, 1)
+            b += popcount(bits)
+            a += popcount(bits & within(near, i + m * delay, 1, 1))
     return a, b
 
 

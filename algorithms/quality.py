@@ -12,8 +12,6 @@ from algorithms.ring import RingBuffer
 
 Verdict = Literal["ok", "flat", "clipped", "noisy"]
 
-FAINT = 0.1
-"""Of the usual amplitude. Below it, a lead is off and what is left is the amplifier's noise."""
 USUAL_SECONDS = 60
 LEARNING_SECONDS = 20
 """Until the usual amplitude rests on this much signal, nothing is held against it."""
@@ -29,6 +27,8 @@ class Limits:
     """Seconds for which it never keeps one value."""
     loud: float = 3.0
     """Times its usual amplitude, beyond which it is movement."""
+    faint: float = 0.1
+    """Times its usual amplitude, below which a lead is off and only the amplifier is heard."""
     step: float = math.inf
     """The greatest step between samples, as a share of its amplitude."""
     crest: float = math.inf
@@ -109,17 +109,17 @@ class Judge:
         low, high, crest = _extent(context)
         amplitude = high - low
         limits, seen = self._limits, self._amplitudes
+        learnt = len(seen) * self._seconds >= LEARNING_SECONDS
+        usual = sorted(seen)[len(seen) // 2] if learnt else math.nan
+        loud, faint = np.ptp(epoch) > limits.loud * usual, amplitude < limits.faint * usual
         if self._step > limits.step * amplitude or crest > limits.crest:
-            return "noisy"
-        if len(seen) * self._seconds >= LEARNING_SECONDS:
-            usual = sorted(seen)[len(seen) // 2]
-            loud, faint = np.ptp(epoch) > limits.loud * usual, amplitude < FAINT * usual
-            if loud or faint:
-                self._unusual += self._seconds
-                if self._unusual < (LOUDER_SECONDS if loud else FAINTER_SECONDS):
-                    return "noisy" if loud else "flat"
-                seen.clear()
-                self.relearnt, self._unusual = True, 0.0
+            return "flat" if faint else "noisy"
+        if loud or faint:
+            self._unusual += self._seconds
+            if self._unusual < (LOUDER_SECONDS if loud else FAINTER_SECONDS):
+                return "noisy" if loud else "flat"
+            seen.clear()
+            self.relearnt, self._unusual = True, 0.0
         self._unusual = max(0.0, self._unusual - self._seconds)
         seen.append(amplitude)
         return "ok"

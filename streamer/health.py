@@ -2,7 +2,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -44,7 +45,7 @@ def metrics(session: Session) -> bytes:
     return generate_latest(registry)
 
 
-def _family(name: str, about: str, values: dict[tuple[str, ...], float], *labels: str) -> Metric:
+def _family(name: str, about: str, values: Mapping[Any, float], *labels: str) -> Metric:
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"entropulse_{name}", about, labels=labels)
     for label_values, value in values.items():
@@ -60,7 +61,7 @@ class _SessionCollector(Collector):
         session = self._session
         yield _family("up", "1 while /healthz passes.", {(): healthz(session)[0]})
         classes = ("physiological", "technical")
-        open_alerts = Counter(alert.class_ for alert in session.open_alerts())
+        open_alerts: Counter[str] = Counter(alert.class_ for alert in session.open_alerts())
         yield _family(
             "alerts_open",
             "Alerts not yet cleared.",
@@ -88,7 +89,7 @@ class _SessionCollector(Collector):
 
     @staticmethod
     def _inputs(inputs: Json) -> Iterator[Metric]:
-        up: dict[tuple[str, ...], float] = {(n,): e["state"] == "up" for n, e in inputs.items()}
+        up = {(n,): e["state"] == "up" for n, e in inputs.items()}
         yield _family("input_up", "1 while an input is connected.", up, "input")
         yield _family(
             "samples_total",
@@ -107,7 +108,7 @@ class _SessionCollector(Collector):
 
     @staticmethod
     def _outputs(outputs: Json) -> Iterator[Metric]:
-        up: dict[tuple[str, ...], float] = {(n,): not e["failure"] for n, e in outputs.items()}
+        up = {(n,): not e["failure"] for n, e in outputs.items()}
         yield _family("output_up", "1 unless an output is failing.", up, "output")
-        dropped: dict[tuple[str, ...], float] = {(n,): e["dropped"] for n, e in outputs.items()}
+        dropped = {(n,): e["dropped"] for n, e in outputs.items()}
         yield _family("output_dropped_total", "Records an output let go.", dropped, "output")

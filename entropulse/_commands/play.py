@@ -35,9 +35,9 @@ def play(
     with open_recording(file, read) as recording:
         name = name or recording.channels[0].subject
         said = list(recording.notes)
-        for note in said:
-            log.info("Note: %s", note)
         with open_sender(to, name, recording.channels) as sender:
+            for note in said:
+                log.info("Note: %s", note)
             if not sender.wait_for_listeners(0):
                 log.info("Waiting for a listener, such as: entropulse run --lsl %r", name)
                 if not sender.wait_for_listeners(wait):

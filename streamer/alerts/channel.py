@@ -35,7 +35,7 @@ class ChannelAlerts:
         self.open: dict[Class, Alert] = {}
         self._subject, self._channel, self._salt = subject, channel, salt
         self._memory = settings.baseline_minutes * 60
-        self._technical_hold = settings.technical_hold or (10.0 if kind in WAVEFORMS else 60.0)
+        self._technical_hold = settings.technical_hold or (15.0 if kind in WAVEFORMS else 60.0)
         rules = rules_for(settings, subject, channel, kind)
         watches = (watch for rule in rules for watch in watches_of(rule))
         self._watches = [(watch, Timer()) for watch in watches]
@@ -64,7 +64,7 @@ class ChannelAlerts:
             if (thresholds := watch.thresholds(baseline)) is None:
                 continue
             _show(record.levels, watch, thresholds[0], baseline)
-            if value is None:
+            if value is None or (not timer.active and _drifts(record, rule.max_drift)):
                 if not timer.active:  # What was held before a long bad stretch is out of date.
                     timer.count(record.t, seconds / 4, on=False, hold=rule.hold)
                 continue
@@ -179,7 +179,7 @@ class ChannelAlerts:
         }
 
     def restore(self, state: Json) -> None:
-        """The rules may have changed since. An open alert then stays until the new ones clear it."""
+        """If the rules have changed since, an open alert passes to a like one."""
         self._t, self._step, self._signal = state["t"], state["step"], Timer(**state["signal"])
         for metric in self._baselines.keys() & state["baselines"].keys():
             self._baselines[metric] = Baseline(**state["baselines"][metric])
@@ -206,6 +206,12 @@ def _trusted(record: Reading | Synchrony, metric: str) -> float | None:
         return None
     value: float | None = getattr(record, metric)
     return value
+
+
+def _drifts(record: Reading | Synchrony, most: float | None) -> bool:
+    if most is None or isinstance(record, Synchrony):
+        return False
+    return (record.companions.get("drift") or 0.0) > most
 
 
 def _show(levels: dict[str, float | None], watch: Watch, level: float, baseline: Baseline) -> None:

@@ -5,10 +5,13 @@ from fnmatch import fnmatchcase
 from streamer.kinds import Kind
 from streamer.settings.alerts import AlertSettings, Rule
 
-_BEAT_SERIES = (Rule(metric="ci", drop=0.45, hold=180),)
+_BEAT_SERIES = (
+    Rule(metric="ci", drop=0.45, hold=120, max_drift=0.25),
+    Rule(metric="ci", drop=0.6, hold=900),
+)
 _DEFAULTS: dict[Kind, tuple[Rule, ...]] = {
-    "eeg": (Rule(metric="sampen", drop=0.2, hold=60),),
-    "ecg": (Rule(metric="ci", drop=0.6, rise=1.0, spread=5, hold=45, priority="high"),),
+    "eeg": (Rule(metric="sampen", drop=0.15, hold=60),),
+    "ecg": (Rule(metric="ci", drop=0.25, rise=0.8, spread=3, hold=75, priority="high"),),
     "abp": (Rule(metric="ci", drop=0.5, spread=4, hold=120),),
     "ppg": (Rule(metric="ci", drop=0.5, spread=4, hold=120),),
     "resp": (Rule(metric="ci", drop=0.6, spread=4, hold=180, priority="low"),),
@@ -16,7 +19,7 @@ _DEFAULTS: dict[Kind, tuple[Rule, ...]] = {
     "rr": _BEAT_SERIES,
     "sbp": _BEAT_SERIES,
     "dbp": _BEAT_SERIES,
-    "series": _BEAT_SERIES,
+    "series": (Rule(metric="ci", drop=0.45, hold=120),),
 }
 
 

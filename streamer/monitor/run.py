@@ -132,8 +132,10 @@ class Monitor:
         self._writer.begin_run("live", self._settings, self._clock.now())
         self._started = True
         self._recorder.start()
-        for part in (*self._outputs, *self._inputs):
-            part.start()
+        for output in self._outputs:
+            output.start()
+        for entry in self._inputs:
+            entry.start()
         ready = False
         try:
             ready = self._prepare(stop)

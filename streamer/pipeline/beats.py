@@ -63,7 +63,7 @@ class BeatFinder:
             readings += self._pass_on(*self._found.popleft())
         if self._quiet_since is None:
             self._quiet_since = until
-        if math.isfinite(until) and until - self._quiet_since >= PAUSE_SECONDS:
+        if until - self._quiet_since >= PAUSE_SECONDS:
             why = self._fault(self._quiet_since, until) or "few_events"
             self._quiet_since = until
             readings += [series.without_beats(until, why) for series in self.series]

@@ -34,7 +34,8 @@ class Coverage:
         """`patched` samples were filled in, so they do not part the window from the present."""
         self._lost += count
         self.lost_since += 0 if patched else count
-        if (self._holes and self._holes[-1][::2] == (self.kept, why)) or (self.lost_since > self.size and self._holes):
+        endless = self.lost_since > self.size  # Then one hole will do, whatever its reasons.
+        if self._holes and (endless or self._holes[-1][::2] == (self.kept, why)):
             count += self._holes.pop()[1]
         self._holes.append((self.kept, count, why))
 

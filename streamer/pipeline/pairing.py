@@ -1,4 +1,4 @@
-"""The companions of systolic pressure that need other series: pulse pressure and baroreflex gain."""
+"""Companions of systolic pressure that need other series: pulse pressure and baroreflex gain."""
 
 import math
 from collections.abc import Iterable
@@ -12,6 +12,7 @@ from streamer.pipeline.meter import INSTANT, known
 from streamer.pipeline.series import Series
 from streamer.records import Reading
 
+KINDS = ("rr", "dbp")
 SAME_BEAT = 0.45
 """Seconds. A pulse reaches the finger well within this of its R wave."""
 LEAST_PAIRED = 0.75
@@ -21,7 +22,7 @@ _NAMES = ("pulse_pressure", "brs_lf", "brs_hf", "brs_lf_coherence", "brs_hf_cohe
 def partners(systolic: Series, series: Iterable[Series]) -> dict[str, Series]:
     """By kind: those found in the same waveform, or else the first by name."""
     parent = systolic.channel.parent
-    candidates = [s for s in series if s.channel.kind in ("rr", "dbp")]
+    candidates = [s for s in series if s.channel.kind in KINDS]
     if parent:
         candidates = [s for s in candidates if s.channel.parent == parent]
     candidates.sort(key=lambda s: (s.channel.parent is not None, s.channel.name), reverse=True)
@@ -33,7 +34,8 @@ def _paired(times: Floats, values: Floats, other: Series | None, end: float) -> 
     if other is None:
         return None
     other_times, other_values = other.history()
-    other_times = other_times[: np.searchsorted(other_times, end + INSTANT)]
+    first, last = np.searchsorted(other_times, (times[0] - SAME_BEAT, end + INSTANT))
+    other_times, other_values = other_times[first:last], other_values[first:last]
     if len(other_times) < 2:
         return None
     nearest = np.searchsorted((other_times[1:] + other_times[:-1]) / 2, times)

@@ -6,6 +6,7 @@ import numpy as np
 
 from algorithms.cleaning import IntervalCleaner, PressureCleaner
 from algorithms.companions import band_powers, variability
+from algorithms.drift import drift
 from algorithms.jit import Floats
 from algorithms.ring import RingBuffer
 from streamer.events import Channel, Chunk
@@ -19,6 +20,8 @@ PROVISIONAL = 0.4
 """The share of its window from which an index is given, as ``warming``."""
 OUT_OF_DATE = 15
 """Beats lost in a row, after which the window no longer describes the present."""
+HISTORY = 4000
+"""Beats by which a series may run ahead of the one that it is paired with."""
 _POSSIBLE_MMHG = {"sbp": (30.0, 300.0), "dbp": (10.0, 200.0)}
 
 
@@ -40,12 +43,14 @@ class Series:
         """On the latest beat."""
         self._scale = 1000 * (seconds_per(channel.unit) or 1e-3) if channel.kind == "rr" else 1.0
         self._cleaner = _cleaner(channel) if analysis.clean else None
+        self._detrend = analysis.detrend
         self._hop = max(1, round(analysis.hop))
         self._first = math.ceil(PROVISIONAL * meter.index_size)
         self._received = self._since_reading = self._lost_at_last_beat = 0
         self._index, self._delta = Coverage(meter.index_size), Coverage(meter.delta_size)
         self._times = RingBuffer(max(meter.index_size, meter.delta_size))
         self._follows = RingBuffer(meter.index_size, np.bool_)
+        self._history: tuple[RingBuffer, RingBuffer] | None = None
         # Kept beats wait here until a reading is due: arrays are slow to extend one at a time.
         self._fresh: list[tuple[float, float, bool]] = []
 
@@ -63,9 +68,6 @@ class Series:
             self.lose(chunk.missing, "gap")
         beats = zip(chunk.times.tolist(), chunk.samples.tolist(), strict=True)
         return [reading for t, value in beats if (reading := self.add(t, value))]
-
-    def finish(self) -> list[Reading]:
-        return []
 
     def add(self, t: float, value: float, fault: Quality | None = None) -> Reading | None:
         """`fault` is what is already known to be wrong with the beat."""
@@ -103,11 +105,21 @@ class Series:
         absent = Standing(why, False, 0.0, 1.0)
         return None if self.meter.is_silent(t) else self.meter.read(t, absent, absent)
 
+    def keep_history(self) -> None:
+        """From now on, remember beats beyond the windows, for another series to be paired with."""
+        if self._history is None:
+            self._settle()
+            size = self.meter.index_size + HISTORY
+            self._history = RingBuffer(size), RingBuffer(size)
+            values = max(self.meter.index.window(), self.meter.delta.window(), key=len)
+            self._history[0].extend(self._times.latest(len(values)))
+            self._history[1].extend(values)
+
     def history(self) -> tuple[Floats, Floats]:
-        """The times and the values of the latest kept beats, as many as the longer window has."""
+        """The times and the values of those beats."""
+        assert self._history
         self._settle()
-        values = max(self.meter.index.window(), self.meter.delta.window(), key=len)
-        return self._times.latest(len(values)), values
+        return self._history[0].latest(), self._history[1].latest()
 
     def progress(self) -> tuple[float | None, float | None]:
         self._settle()
@@ -135,6 +147,9 @@ class Series:
             self._follows.extend(follows.astype(np.bool_))
             self.meter.index.extend(values)
             self.meter.delta.extend(values)
+            if self._history:
+                self._history[0].extend(times)
+                self._history[1].extend(values)
 
     def _standing(self, coverage: Coverage, t: float, least: int) -> Standing:
         held = coverage.held
@@ -165,7 +180,7 @@ class Series:
     def _companions(self) -> dict[str, float | None]:
         values = self.meter.index.window()
         spread = variability(values, self._follows.latest(len(values)))
-        measures = {"mean": spread.mean, "cv": spread.cv}
+        measures = {"mean": spread.mean, "cv": spread.cv, "drift": drift(values, self._detrend)}
         if self.channel.kind == "rr":
             measures |= {"sdrr": spread.sd, "rmssd": spread.rmssd}
         try:

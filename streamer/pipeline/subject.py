@@ -104,6 +104,11 @@ class Subject:
                 self._parents[part.channel.name] = part.channel.parent
                 if self._curves.takes(analysis_for(self._settings, part.channel).delta_window):
                     self._correlated.add(part.channel.name)
+            series = self._series()
+            if any(each.channel.kind == "sbp" for each in series):
+                for each in series:
+                    if each.channel.kind in pairing.KINDS:
+                        each.keep_history()
         return track
 
     def accept(self, track: Track, chunks: list[Chunk], made: list[Reading | Beat]) -> list[Record]:
@@ -127,7 +132,7 @@ class Subject:
     def finish(self) -> list[Record]:
         records: list[Record] = []
         for track in self.tracks.values():
-            records += self._route(track.stage.finish() if track.stage else ())
+            records += track.stage.finish() if isinstance(track.stage, Waveform) else ()
             track.stalled = True
         return records + self.combine()
 
@@ -193,10 +198,13 @@ class Subject:
                 names = (f"cohort_{metric}_{q}" for q in ("q1", "median", "q3"))
                 reading.companions.update(zip(names, values, strict=True))
 
+    def _series(self) -> dict[Series, bool]:
+        """Each beat series, and whether it has stalled."""
+        parts = ((part, track.stalled) for track in self.tracks.values() for part in track.parts)
+        return {part: stalled for part, stalled in parts if isinstance(part, Series)}
+
     def _pair(self) -> list[Record]:
-        stalled = {
-            p: t.stalled for t in self.tracks.values() for p in t.parts if isinstance(p, Series)
-        }
+        stalled = self._series()
         records: list[Record] = []
         waiting, self._unpaired = self._unpaired, deque()
         for reading, series in waiting:

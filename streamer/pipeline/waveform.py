@@ -24,7 +24,7 @@ MOST_PATCHED = 0.02
 _GREATEST = 1e100
 """Beyond it a sample is a sender's code for none, and its square would overflow."""
 _LIMITS = {
-    "eeg": Limits(cycle=1, still=0.2, crest=8),
+    "eeg": Limits(cycle=1, still=0.2, faint=0.2, crest=4.5),
     "ecg": Limits(cycle=2.5, still=0.9, step=1.2),
     "abp": Limits(cycle=2.5, still=0.5, loud=2.5, step=0.6),
     "ppg": Limits(cycle=2.5, still=0.5),
@@ -80,10 +80,9 @@ class Waveform:
             self._anchor, self._since_anchor = chunk.t, 0
         return records + self._take(chunk.samples)
 
-    def finish(self) -> list[Reading | Beat]:
-        if not self.finder:
-            return []
-        return [*self.finder.interrupt(), *self.finder.advance(math.inf)]
+    def finish(self) -> list[Beat]:
+        """The last beats. They enter no series, as they would not have live."""
+        return self.finder.interrupt() if self.finder else []
 
     @property
     def _now(self) -> float:
@@ -100,7 +99,7 @@ class Waveform:
             return self._take(np.full(count, np.nan))
         done = self._epochs * len(self._epoch) + self._filled
         records = self._take(np.full(most + -(done + most) % hop, np.nan))
-        return [*records, *(self.finder.interrupt() if self.finder else ())]
+        return [*records, *self.finish()]
 
     def _take(self, samples: Floats) -> list[Reading | Beat]:
         records: list[Reading | Beat] = []

@@ -24,6 +24,8 @@ class Rule(Table):
     """Alert above this fixed value."""
     spread: float = Field(default=0, ge=0)
     """A drop or a rise must also be this many times the baseline's own robust SD."""
+    max_drift: float | None = Field(default=None, ge=0, le=1)
+    """Of intervals or pressures, count only readings whose `drift` is at most this."""
     hold: float = Field(default=60, ge=0)
     """For how many seconds it must last."""
     hysteresis: float = Field(default=0.1, ge=0, le=1)
@@ -55,7 +57,7 @@ class AlertSettings(Table):
     baseline_minutes: float = Field(default=60, ge=2, le=10_000)
     """How much good signal a baseline remembers."""
     technical_hold: float | None = Field(default=None, gt=0)
-    """Seconds of bad signal before a technical alert. Without it, 10 for a waveform and 60 for a
+    """Seconds of bad signal before a technical alert. Without it, 15 for a waveform and 60 for a
     beat series."""
     rules: list[Rule] = Field(default_factory=list)
     """Your own rules."""

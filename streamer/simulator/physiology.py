@@ -85,7 +85,8 @@ _PULSE_DELAY = 0.18
 
 def _ecg(t: Floats, beats: list[_Beat]) -> Floats:
     since = t[:, None] - np.array([beat.t for beat in beats])
-    return np.sum([h * _bump(since, at, width).sum(axis=1) for at, width, h in _WAVES], axis=0)  # type: ignore[no-any-return]
+    waves = [height * _bump(since, at, width) for at, width, height in _WAVES]
+    return np.asarray(np.sum(waves, axis=(0, 2)))
 
 
 def _pressure(t: Floats, beats: list[_Beat]) -> Floats:

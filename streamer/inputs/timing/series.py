@@ -94,7 +94,8 @@ class Series:
                 elif not 1e-3 < interval < 60:
                     intervals[i] = self._usual or 1.0
             return intervals
-        least = _SHORTEST_BEAT if self._beats else 1e-3
+        # Only its own stamps can show that a series is faster than beats.
+        least = 1e-3 if not self._beats and run.stamped and self._usual else _SHORTEST_BEAT
         if run.marks_last and self.offset is not None:
             return [min(max((run.stamp - self._stamp) / count, least), 1.0)] * count
         # Rather too close than too far apart, which would push the next run off its stamp.
@@ -127,7 +128,9 @@ class Series:
         if run.exact:
             self.end = max(own, self.end + _INSTANT)
         elif self._unit is None:
-            self.end = max(own, self.end + (_SHORTEST_BEAT if self._beats else _INSTANT))
+            self.end = max(
+                own, self.end + (_INSTANT if run.stamped and not self._beats else _SHORTEST_BEAT)
+            )
         elif missing:
             self.end = max(own, self.end + spacing)
         else:

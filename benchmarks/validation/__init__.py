@@ -1,0 +1,1 @@
+"""Holds the monitor, with its default settings, against public recordings."""
