@@ -75,11 +75,12 @@ def tables(data: Path) -> str:
     detections = []
     for strength, found in delays.items():
         seconds = np.array(found)
+        in_time = seconds <= DEADLINE
         seen = seconds[np.isfinite(seconds)]
         detections.append(
             (
                 f"{strength:.0%}",
-                f"{(seconds <= DEADLINE).sum()} of {len(seconds)} ({(seconds <= DEADLINE).mean():.0%})",
+                f"{in_time.sum()} of {len(seconds)} ({in_time.mean():.0%})",
                 len(seen),
                 f"{np.median(seen) / 60:.1f} min" if len(seen) else "-",
             )

@@ -61,11 +61,15 @@ class SubjectAlerts:
     def fail(self, channel: str, t: float, message: str) -> list[Alert]:
         return self._channel(channel).raise_fault("failed", round(t, 6), t, message)
 
-    def flowing(self, channel: str, t: float) -> list[Alert]:
-        """Samples are coming and being analysed."""
+    def stream_fault(self, channel: str) -> str | None:
+        """``stalled`` or ``failed``, while the channel has such an alert."""
         known = self._channels.get(channel)
         alert = known.open.get("technical") if known else None
-        if alert is None or alert.cause not in ("stalled", "failed"):
+        return alert.cause if alert and alert.cause in ("stalled", "failed") else None
+
+    def flowing(self, channel: str, t: float) -> list[Alert]:
+        """Samples are coming and being analysed."""
+        if not self.stream_fault(channel):
             return []
         return self._channel(channel).clear("technical", t, f"{channel} is being analysed again.")
 

@@ -158,6 +158,7 @@ class Subject:
                 self._curves.add(name, t, delta)
         records: list[Record] = []
         for track, tail in tracks:
+            track.stalled = self.alerts.stream_fault(track.channel.name) == "stalled"
             for part in track.parts:
                 part.meter.capturing = part.channel.name == capture
                 if capture and not part.meter.capturing:
