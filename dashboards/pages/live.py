@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 _MOST_UNCONFIRMED = 2
 """Drawings of one panel that may be on their way."""
 _LONGEST_REST = 2.0
+_BROKEN = "Part of this page cannot be drawn. The monitor's log says why."
 
 
 class Page(Protocol):
@@ -140,15 +141,19 @@ class _Feed:
         except UserError as error:
             problem = str(error)
         except Exception:
-            problem = "Part of this page cannot be drawn. The monitor's log says why."
+            problem = _BROKEN
             if problem != progress.problem:
                 log.exception("A panel cannot be drawn.")
         progress.inputs, progress.problem = None, problem
         return Drawing(), _LONGEST_REST
 
     def _send(self, index: int, serial: int, drawing: Drawing, problem: str | None) -> None:
-        for change in drawing.plots:
-            change()
+        try:
+            for change in drawing.plots:
+                change()
+        except Exception:  # Left unsaid, the plot would stand still and look alive.
+            log.exception("A plot cannot be drawn.")
+            problem = _BROKEN
         parts = {
             name: html for name, html in drawing.parts.items() if self._shown.get(name) != html
         }

@@ -99,7 +99,7 @@ def fill(source: ColumnDataSource, **columns: Any) -> None:
     """Replace a source's data. What has not changed is not sent again."""
 
     def same(old: Any, new: Any) -> bool:
-        if isinstance(new, np.ndarray):
+        if isinstance(new, np.ndarray) or isinstance(old, np.ndarray):
             return np.array_equal(old, new, equal_nan=True)
         return not any(isinstance(cell, np.ndarray) for cell in (*new[:1], *old[:1])) and old == new
 

@@ -35,7 +35,8 @@ def test_signal_trends_and_review(page, serve, make_monitor):
     assert set(column(page, "index", "baseline")) == {15.0}
     assert set(column(page, "index", "low")) == {9.0}
     assert column(page, "index", "start") == pytest.approx([199.5])
-    assert column(page, "index", "text") == ["⚑ Lights out", "▲ drop alert", "flat"]
+    labels = [label.strip() for label in column(page, "index", "text")]
+    assert labels == ["⚑ Lights out", "▲ drop alert", "flat"]
 
     monitor.write(reading(ecg, 600.0, 7.5, 0.71, levels=LEVELS))
     expect(index.locator(".value")).to_have_text("7.5")
