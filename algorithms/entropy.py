@@ -17,10 +17,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms import matches
 from algorithms.arguments import as_series, positive, whole
 from algorithms.jit import Floats, kernel
-from algorithms.matches import Counts, Ranks, count, count_one
+from algorithms.matches import Counts, count
+from algorithms.ranks import Ranks, rank_type
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -107,19 +107,18 @@ def modmse(
     13.1
     """
     how, series = matching(m, r, tolerance, detrend, strict_separation), as_series(x)
-    orders = np.empty((1, len(series)), matches.rank_type(len(series)))
+    orders = np.empty((1, len(series)), rank_type(len(series)))
     counts = np.empty((whole("scales", scales), 2), np.int64)
-    return EntropyResult(
-        *count_scales(
-            series, orders, 0, counts, how.m, how.r, how.tolerance, how.detrend, how.strict
-        )
+    curve, index, _ = count_scales(
+        series, orders, 0, counts, how.m, how.r, how.tolerance, how.detrend, how.strict
     )
+    return EntropyResult(curve, index)
 
 
 def _entropy_of(y: Floats, how: Matching, delay: int, tolerance: float) -> float:
     if not tolerance:
         return math.nan
-    order = np.empty(len(y), matches.rank_type(len(y)))
+    order = np.empty(len(y), rank_type(len(y)))
     return _entropy(*count(y, order, 0, how.m, delay, delay + how.strict, tolerance))
 
 
@@ -180,7 +179,7 @@ def prepare(x: Floats, r: float, tolerance: float, detrend: bool) -> tuple[Float
 
 
 @kernel
-def _next_averages(x: Floats, scale: int, sums: Floats, averages: Floats) -> Floats:
+def next_averages(x: Floats, scale: int, sums: Floats, averages: Floats) -> Floats:
     """Each is summed afresh from its own samples, so it is the same wherever the window starts."""
     ahead = x[scale - 1 :]
     for i in range(len(ahead)):
@@ -190,7 +189,7 @@ def _next_averages(x: Floats, scale: int, sums: Floats, averages: Floats) -> Flo
 
 
 @kernel
-def _curve(counts: Counts) -> tuple[Floats, float]:
+def curve_of(counts: Counts) -> tuple[Floats, float]:
     curve = np.empty(len(counts))
     for s in range(len(counts)):
         curve[s] = _entropy(counts[s, 0], counts[s, 1])
@@ -208,35 +207,16 @@ def count_scales(
     tolerance: float,
     detrend: bool,
     strict: bool,
-) -> tuple[Floats, float]:
-    """ModMSE's curve and index. It leaves A and B of each scale in `counts`, or -1 if `x` is
-    unusable, and with a row of `orders` for each scale, its order: see `matches.count` for `hop`.
-    """
+) -> tuple[Floats, float, float]:
+    """ModMSE's curve, index and tolerance. It leaves A and B of each scale in `counts`, and with a
+    row of `orders` for each scale, its order: see `in_order` for `hop`."""
     x, tolerance = prepare(x, r, tolerance, detrend)
     sums, averages = np.zeros(len(x)), np.empty(len(x))
     for s in range(len(counts)):
-        a = b = -1
+        a = b = 0
         if tolerance:
-            y = _next_averages(x, s + 1, sums, averages)
+            y = next_averages(x, s + 1, sums, averages)
             a, b = count(y, orders[s % len(orders)], hop, m, s + 1, s + 1 + strict, tolerance)
         counts[s, 0], counts[s, 1] = a, b
-    return _curve(counts)
-
-
-@kernel
-def recount_scales(
-    x: Floats, hop: int, counts: Counts, m: int, tolerance: float, strict: bool
-) -> tuple[Floats, float]:
-    """Move `counts` from the window ``x[:-hop]`` to ``x[hop:]``, under a fixed tolerance."""
-    sums, averages = np.zeros(len(x)), np.empty(len(x))
-    for s in range(len(counts)):
-        delay = s + 1
-        y = _next_averages(x, delay, sums, averages)
-        gap, templates = delay + strict, len(y) - hop - m * delay
-        for step in range(hop if templates > gap else 0):
-            new = step + templates
-            lost_a, lost_b = count_one(y, step, step + gap, new, m, delay, tolerance)
-            won_a, won_b = count_one(y, new, step + 1, new - gap + 1, m, delay, tolerance)
-            counts[s, 0] += won_a - lost_a
-            counts[s, 1] += won_b - lost_b
-    return _curve(counts)
+    curve, index = curve_of(counts)
+    return curve, index, tolerance

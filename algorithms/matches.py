@@ -5,82 +5,14 @@ found with the true comparison of floats. From there on, matching is a test on s
 only templates whose first points match are compared at all.
 """
 
-import math
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.jit import Floats, at, kernel, signed
 from algorithms.lanes import LANES, first_lanes, popcount, within
+from algorithms.ranks import Ranks, in_order
 
-Ranks = NDArray[np.unsignedinteger[Any]]
 Counts = NDArray[np.int64]
-
-
-def rank_type(length: int) -> type[np.uint16 | np.uint32]:
-    """Its greatest value stays free, to mark a sample that starts no template."""
-    return np.uint16 if length < 2**16 - 1 else np.uint32
-
-
-@kernel
-def sort(y: Floats, order: Ranks, ordered: Floats) -> None:
-    """Fill `order` with the indices of `y` by value, and `ordered` with those values.
-
-    Dealing the values into buckets leaves an insertion sort almost nothing to do. If outliers crowd
-    them into a few buckets, Shell's passes come first.
-    """
-    n = len(y)
-    low = high = y[0]
-    for value in y:
-        low, high = min(low, value), max(high, value)
-    scale = 4 * n / (high - low) if 1e-290 < high - low < math.inf else 0.0
-    buckets, starts = np.empty(n, np.uint32), np.zeros(4 * n + 2, np.uint32)
-    for i in range(n):
-        buckets[i] = np.uint32((y[i] - low) * scale) if scale else 0
-    crowding = 0
-    for bucket in buckets:
-        crowding += starts[bucket]
-        starts[bucket] += 1
-    total = 0
-    for b in range(len(starts)):
-        starts[b], total = total, total + starts[b]
-    for i in range(n):
-        place = starts[buckets[i]]
-        starts[buckets[i]] += 1
-        order[place], ordered[place] = i, y[i]
-    gap = n // 3 + 1 if crowding > 32 * n else 1
-    while gap:
-        for i in range(gap, n):
-            value, j = ordered[at(i)], i
-            if value < ordered[at(i - gap)]:
-                index = order[at(i)]
-                while j >= gap and value < ordered[at(j - gap)]:
-                    order[at(j)], ordered[at(j)] = order[at(j - gap)], ordered[at(j - gap)]
-                    j -= gap
-                order[at(j)], ordered[at(j)] = index, value
-        gap = gap * 3 // 7 if gap != 2 else 1
-
-
-@kernel
-def resort(y: Floats, order: Ranks, ordered: Floats, hop: int) -> None:
-    """As `sort`, given the `order` that `y` had before it moved on by `hop` values."""
-    n, kept = len(y), 0
-    for p in range(n):
-        index = signed(order[p]) - hop
-        order[at(kept)] = index
-        kept += index >= 0
-    fresh, fresh_values = np.empty(hop, order.dtype), np.empty(hop)
-    sort(y[kept:], fresh, fresh_values)
-    p = kept - 1
-    for k in range(hop - 1, -1, -1):
-        while p >= 0 and y[order[at(p)]] > fresh_values[k]:
-            index = order[at(p)]
-            order[at(p + k + 1)], ordered[at(p + k + 1)] = index, y[index]
-            p -= 1
-        order[p + k + 1], ordered[p + k + 1] = kept + fresh[k], fresh_values[k]
-    for q in range(p + 1):
-        ordered[q] = y[order[q]]
 
 
 @kernel
@@ -92,8 +24,8 @@ def _step(ordered: Floats, tolerance: float, high: Ranks, p: int, q: int) -> tup
 
 
 @kernel
-def _runs(ordered: Floats, tolerance: float, low: Ranks, high: Ranks) -> None:
-    """Rank p matches the ranks from ``low[p]`` up to ``high[p]``. `ordered` ends in an infinity."""
+def run_ends(ordered: Floats, tolerance: float, high: Ranks) -> None:
+    """Rank p matches the later ranks below ``high[p]``. `ordered` ends in an infinity."""
     n = len(ordered) - 1
     # Each step waits for the one before, so four quarters are walked abreast.
     ends = n // 4, n // 2, 3 * n // 4, n
@@ -107,13 +39,18 @@ def _runs(ordered: Floats, tolerance: float, low: Ranks, high: Ranks) -> None:
     for p, q, end in ((a, e, ends[0]), (b, f, ends[1]), (c, g, ends[2]), (d, h, n)):
         while p < end:
             p, q = _step(ordered, tolerance, high, p, q)
-    # Matching is mutual: a rank's run starts after every rank whose own run ends before it.
-    low[:] = 0
-    for p in range(n):
+
+
+@kernel
+def _run_starts(high: Ranks) -> Ranks:
+    """Matching is mutual: a rank's run starts after every rank whose own run ends before it."""
+    low = np.zeros(len(high) + 1, high.dtype)
+    for p in range(len(high)):
         low[high[p]] = p + 1
     start = low[0]
-    for p in range(n):
+    for p in range(len(high)):
         low[p] = start = max(start, low[p])
+    return low
 
 
 @kernel
@@ -122,8 +59,9 @@ def _all_pairs(
 ) -> tuple[int, int]:
     n = len(ordered) - 1
     templates, row = n - m * delay, n + LANES
-    low, high = np.empty(n + 1, order.dtype), np.empty(n + 1, order.dtype)
-    _runs(ordered, tolerance, low, high)
+    high = np.empty(n, order.dtype)
+    run_ends(ordered, tolerance, high)
+    low = _run_starts(high)
     rank = np.empty(n, order.dtype)
     for p in range(n):
         rank[order[p]] = p
@@ -192,35 +130,6 @@ def count(
     """
     if len(y) - m * delay <= gap:
         return 0, 0
-    ordered = np.empty(len(y) + 1)
-    if 0 < hop < len(y) // 2:
-        resort(y, order, ordered, hop)
-    else:
-        sort(y, order, ordered)
-    ordered[-1] = math.inf
-    a, b = _all_pairs(order, ordered, m, delay, tolerance)
+    a, b = _all_pairs(order, in_order(y, order, hop), m, delay, tolerance)
     close_a, close_b = _close_pairs(y, m, delay, gap, tolerance)
     return a - close_a, b - close_b
-
-
-@kernel
-def count_one(
-    y: Floats, i: int, start: int, stop: int, m: int, delay: int, tolerance: float
-) -> tuple[int, int]:
-    """A and B of template `i` against those from `start` up to `stop`."""
-    a = b = 0
-    if m == 2:  # Written out, the usual case is vectorised.
-        first, second, third = y[start:], y[start + delay :], y[start + 2 * delay :]
-        u, v, w = y[i], y[i + delay], y[i + 2 * delay]
-        for j in range(stop - start):
-            match = (abs(first[j] - u) < tolerance) & (abs(second[j] - v) < tolerance)
-            b += match
-            a += match & (abs(third[j] - w) < tolerance)
-        return a, b
-    for j in range(start, stop):
-        points = 0
-        while points <= m and abs(y[i + points * delay] - y[j + points * delay]) < tolerance:
-            points += 1
-        b += points >= m
-        a += points > m
-    return a, b

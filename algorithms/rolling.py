@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.arguments import as_series, whole
-from algorithms.entropy import EntropyResult, count_scales, is_usable, matching, recount_scales
+from algorithms.entropy import EntropyResult, count_scales, matching
 from algorithms.jit import Floats
-from algorithms.matches import rank_type
 from algorithms.mdea import Diffusion, MDEAResult, method
+from algorithms.ranks import rank_type
+from algorithms.recount import recount_scales
 from algorithms.ring import RingBuffer
 from algorithms.stripes import Range
 
@@ -59,7 +60,7 @@ class SlidingMDEA(Sliding[MDEAResult]):
 
 
 class SlidingModMSE(Sliding[EntropyResult]):
-    """With a relative tolerance it carries the sorted orders; with a fixed one, the counts.
+    """Over a short hop it carries the counts, and over a longer one the sorted orders.
     Detrending changes every value of the window, so then nothing can be carried."""
 
     def __init__(
@@ -75,24 +76,25 @@ class SlidingModMSE(Sliding[EntropyResult]):
     ) -> None:
         self._how = how = matching(m, r, tolerance, detrend, strict_separation)
         # Past this hop, comparing each template that comes or goes costs more than counting anew.
-        self._longest_hop = (
-            whole("window", window) // 40 + 1 if how.tolerance and not detrend else 0
-        )
+        self._longest_hop = 0 if detrend else whole("window", window) // 100 + 10
         super().__init__(window, self._longest_hop)
-        self._counts = np.full((whole("scales", scales), 2), -1, np.int64)
+        self._counts = np.zeros((whole("scales", scales), 2), np.int64)
         self._carries_orders = not (how.tolerance or detrend)
         self._orders = np.empty((scales if self._carries_orders else 1, window), rank_type(window))
+        self._tolerance = 0.0
 
     def _measure(self, hop: int) -> EntropyResult:
-        how, counts = self._how, self._counts
-        hop = hop if counts[0, 0] >= 0 else 0
-        both = self._ring.latest(self.size + hop) if 0 < hop <= self._longest_hop else None
-        if both is not None and is_usable(both):
-            curve, index = recount_scales(both, hop, counts, how.m, how.tolerance, how.strict)
+        how, orders, counts, old = self._how, self._orders, self._counts, self._tolerance
+        hop = hop if old else 0
+        if 0 < hop <= self._longest_hop:
+            both = self._ring.latest(self.size + hop)
+            curve, index, self._tolerance = recount_scales(
+                both, orders, hop, counts, how.m, how.r, how.tolerance, old, how.strict
+            )
         else:
-            state = self._orders, hop * self._carries_orders, counts
-            curve, index = count_scales(
-                self.window(), *state, how.m, how.r, how.tolerance, how.detrend, how.strict
+            x, hop = self.window(), hop * self._carries_orders
+            curve, index, self._tolerance = count_scales(
+                x, orders, hop, counts, how.m, how.r, how.tolerance, how.detrend, how.strict
             )
         return EntropyResult(curve, index)
 

@@ -11,6 +11,8 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 WAVEFORMS: frozenset[Kind] = frozenset(get_args(WaveformKind))
 BARE: frozenset[Kind] = frozenset({"signal", "series"})
 """The kinds that get the methods alone, with no filtering or cleaning."""
+SLOWEST_WAVEFORM = 10.0
+"""In Hz. What comes more slowly, and declares no rate, is a series of values."""
 
 _ELECTRODE = r"(fp|af|f|fc|ft|c|t|cp|tp|p|po|o)(z|[1-9]|10)"
 # The first that matches holds. Pressures come first: in German, RR is also the cuff pressure.

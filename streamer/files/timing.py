@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.kinds import SLOWEST_WAVEFORM
+
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-SLOWEST_WAVEFORM = 10.0
-"""In Hz. Slower rows, of which nothing else is known, are a series of values."""
 CLOCK_ERROR = 0.005
 """The share by which stamps and a nominal rate may differ while both are believed."""
 

@@ -17,8 +17,8 @@ from streamer.files.recording import Contents, Piece
 from streamer.files.rows import Rows, RowTimer
 from streamer.files.selection import MOST_SIGNALS, Selection, Signal, typical_value
 from streamer.files.source import Source
-from streamer.files.timing import CLOCK_ERROR, SLOWEST_WAVEFORM, Floats, measure_pace
-from streamer.kinds import WAVEFORMS
+from streamer.files.timing import CLOCK_ERROR, Floats, measure_pace
+from streamer.kinds import SLOWEST_WAVEFORM, WAVEFORMS
 
 _HEADER, _SAMPLES = 2, 3
 _FASTEST_BEATS = 2.0

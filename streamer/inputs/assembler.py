@@ -10,14 +10,14 @@ import numpy as np
 
 from streamer.events import Channel, Chunk
 from streamer.inputs.base import StreamStatus
-from streamer.inputs.inference import SLOWEST_WAVEFORM, Nature
+from streamer.inputs.inference import Nature
 from streamer.inputs.roster import Roster, Seat
 from streamer.inputs.timing.device_clock import DeviceClock
 from streamer.inputs.timing.grid import FALSE_RATE, LOOKAHEAD, Grid
 from streamer.inputs.timing.rate import Measured, measure_rate
 from streamer.inputs.timing.run import Run
 from streamer.inputs.timing.series import Series
-from streamer.kinds import WAVEFORMS, Kind
+from streamer.kinds import SLOWEST_WAVEFORM, WAVEFORMS, Kind
 from streamer.records import Json
 from streamer.settings.inputs import HIGHEST_RATE
 from streamer.units import INTERVAL_UNITS, likely_interval_unit, seconds_per

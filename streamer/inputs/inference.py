@@ -6,9 +6,6 @@ from dataclasses import dataclass
 from streamer.kinds import BARE, WAVEFORMS, Kind, infer_kind
 from streamer.settings.inputs import SignalSettings
 
-SLOWEST_WAVEFORM = 10.0
-"""In Hz. What comes more slowly, and declares no rate, is a series of values."""
-
 
 @dataclass(frozen=True, slots=True)
 class Nature:

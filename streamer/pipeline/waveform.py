@@ -47,7 +47,7 @@ class Waveform:
         size = factor * max(1, round(hop / self._epochs_a_hop / factor))
         self._epoch, self._filled = np.empty(size), 0
         self._epochs = self._absent = 0
-        self._held: float | None = None
+        self._held = 0.0
         self._anchor: float | None = None
         self._since_anchor = 0
         self._index = Coverage(meter.index_size * factor)
@@ -112,8 +112,7 @@ class Waveform:
             self._since_anchor += len(piece)
             if self.finder:
                 self._patch(stored)
-                if self._held is not None:
-                    records += self.finder.feed(stored, self._now)
+                records += self.finder.feed(stored, self._now)
             if self._filled == len(self._epoch):
                 records += self._end_epoch()
         return records
@@ -124,10 +123,10 @@ class Waveform:
         if not present.all():
             self._absent += len(samples) - int(present.sum())
             latest = np.maximum.accumulate(np.where(present, np.arange(len(samples)), -1))
-            before = self._held if self._held is not None else samples[present.argmax()]
-            samples[:] = np.where(latest < 0, before, samples[latest])
-        if abs(samples[-1]) < _GREATEST:
-            self._held = float(samples[-1])
+            samples[:] = np.where(latest < 0, self._held, samples[latest])
+            if not present[0] and not self._epochs and len(samples) == self._filled:
+                self._absent += len(self._epoch)  # There was no value to hold: the epoch is lost.
+        self._held = float(samples[-1])
 
     def _new_filters(self) -> tuple[Conditioner, Conditioner]:
         a = self._analysis

@@ -37,6 +37,7 @@ def assert_equals_one_shot(rolling, one_shot, x, window, hop, seed, options):
             {},
             {"tolerance": 1.0},
             {"tolerance": 0.3, "m": 3, "strict_separation": True},
+            {"m": 3, "r": 0.6, "strict_separation": True},
             {"m": 1, "r": 0.5, "scales": 3},
             {"detrend": True},
             {"detrend": True, "tolerance": 0.5},

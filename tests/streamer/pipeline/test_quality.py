@@ -99,3 +99,14 @@ def test_cleaning_can_be_turned_off():
     spoilt = np.insert(intervals(699), 400, 1600)
     bare = {"rr": {"clean": False, "detrend": False}}
     assert readings(run(series(spoilt), kinds=bare))[-1].ci == modmse(spoilt[-500:]).index
+
+
+@pytest.mark.parametrize("name", ["II", "Cz"])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e300])
+def test_a_channel_may_begin_with_a_missing_sample(name, bad):
+    chunk = simulated(name).part(0, 5000)
+    chunk.samples[[0, 4000]] = bad
+    records = run(chunk)
+    assert run(chunk.part(0, 1), chunk.part(1)) == records
+    last = readings(records)[-1]
+    assert (last.quality, last.missing) == ("ok", pytest.approx(1 / 2500, rel=0.05))
