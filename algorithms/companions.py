@@ -85,7 +85,8 @@ def band_powers(times: ArrayLike, values: ArrayLike) -> BandPowers:
     Segments overlap by half, are laid out from the last beat back, and are each linearly
     detrended and Hann-windowed.
     """
-    lf, hf = _powers(_spectra(*_rows(times, values), _BASIS))
+    t, x = _rows(times, values)
+    lf, hf = _powers(_spectra(t, x, _BASIS))
     return BandPowers(lf, hf, lf / hf if hf > 0 else math.nan)
 
 

@@ -1,7 +1,7 @@
 """Pulses in arterial pressure and in the photoplethysmogram."""
 
 from algorithms.beats.detector import REACH, SMEAR, BeatDetector
-from algorithms.beats.selection import Wave, beat_height
+from algorithms.beats.selection import Wave
 from algorithms.beats.waves import contrast, correlate, gaussian, outline, resolved, summits, vertex
 from algorithms.jit import Floats
 
@@ -13,6 +13,7 @@ _FOOT = 0.18  # From the trough to the steepest point, at most.
 _BEFORE, _AFTER = 0.15, 0.25  # The outline, around the steepest point.
 # Shares of the steepest wave within reach.
 _NEGLIGIBLE, _SHADOW = 0.05, 0.6
+_MAJORITY = 0.25  # Of the votes. Noise and symmetric pulses stay upright.
 _DRIFT = 1.2  # The contrast of a steady drift is 1, and that of a sine wave 1.41.
 
 
@@ -23,7 +24,7 @@ class PulseBeats(BeatDetector):
     """
 
     _INVERTED = 1.1
-    """How much steeper than the rises the falls must be for the signal to be upside down."""
+    """How much steeper one direction must be than the other to count as a vote."""
 
     def __init__(self, rate: float) -> None:
         super().__init__(rate, early=0.0)
@@ -52,6 +53,8 @@ class PulseBeats(BeatDetector):
         shape = outline(smooth, at - _BEFORE * self.rate, at + _AFTER * self.rate)
         shadowed = height < _SHADOW * steepest
         wave = Wave(index, at - middle, height, standing, shadowed, shape, upward=upward)
+        rise, fall = traces[0].max(), -traces[0].min()
+        wave.lean = int(rise > self._INVERTED * fall) - int(fall > self._INVERTED * rise)
         self._measure(wave, smooth, middle)
         return wave
 
@@ -59,11 +62,12 @@ class PulseBeats(BeatDetector):
         """A photoplethysmogram has no pressures."""
 
     def _rivals(self, wave: Wave, waves: list[Wave]) -> list[Wave]:
-        rises, falls = [w for w in waves if w.upward], [w for w in waves if not w.upward]
-        inverted = beat_height(falls, self.rate) > self._INVERTED * beat_height(rises, self.rate)
+        # One vote a wave, whatever its height: an artefact or a change of gain cannot turn it.
+        votes = [other.lean for other in waves if not other.shadowed]
+        inverted = -sum(votes) > _MAJORITY * len(votes)
         if wave.upward == inverted:
             return []
-        return falls if inverted else rises
+        return [other for other in waves if other.upward == wave.upward]
 
 
 class PressureBeats(PulseBeats):
@@ -72,7 +76,7 @@ class PressureBeats(PulseBeats):
     The pressures of a signal that is upside down are those of its negative.
     """
 
-    _INVERTED = 1.5  # Pressure is hardly ever upside down, so it takes more evidence.
+    _INVERTED = 1.3  # Pressure is hardly ever upside down, so it takes more evidence.
 
     def _measure(self, wave: Wave, smooth: Floats, middle: int) -> None:
         # At a fast rate the next pulse is within reach too: stop where this one has fallen back.

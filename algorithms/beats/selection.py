@@ -44,11 +44,13 @@ class Wave:
     herald: float = 0.0
     """The feature's height just before the wave: for a QRS complex, that of its P wave."""
     upward: bool = True
+    lean: int = 0
+    """1 if the signal around it rises much faster than it falls, -1 if the reverse."""
     systolic: float | None = None
     diastolic: float | None = None
 
 
-def beat_height(waves: list[Wave], rate: float) -> float:
+def _beat_height(waves: list[Wave], rate: float) -> float:
     """A height that only beats reach so often. A few artefacts or a pause do not move it."""
     if not waves:
         return 0.0
@@ -67,10 +69,10 @@ class Scene:
     def __init__(self, waves: list[Wave], rate: float) -> None:
         self._rate = rate
         self._free = free = [wave for wave in waves if not wave.shadowed] or waves
-        tall = beat_height(free, rate)
+        tall = _beat_height(free, rate)
         # A long burst of noise is tall, but not distinct.
         distinct = [wave for wave in free if wave.contrast >= _DISTINCT]
-        tall = min(tall, beat_height(distinct, rate) or tall)
+        tall = min(tall, _beat_height(distinct, rate) or tall)
         heralds = sorted([wave.herald for wave in free if wave.height >= _CLEAR * tall])
         self._herald = heralds[len(heralds) // 4]
 
