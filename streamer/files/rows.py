@@ -12,7 +12,6 @@ from streamer.files.recording import Piece
 from streamer.files.selection import Selection, Signal, typical_value
 from streamer.files.source import Source
 from streamer.files.timing import (
-    SLOWEST_WAVEFORM,
     BeatClock,
     Flags,
     Floats,
@@ -22,7 +21,7 @@ from streamer.files.timing import (
     measure_pace,
     only_rises,
 )
-from streamer.kinds import WAVEFORMS
+from streamer.kinds import SLOWEST_WAVEFORM, WAVEFORMS
 from streamer.units import likely_interval_unit, seconds_per
 
 _OTHER_CLOCK = 0.05
