@@ -5,12 +5,14 @@ found with the true comparison of floats. From there on, matching is a test on s
 only templates whose first points match are compared at all.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.jit import Floats, at, kernel, signed
 from algorithms.lanes import LANES, first_lanes, popcount, within
-from algorithms.ranks import Ranks, in_order
+from algorithms.ranks import PADDING, Ranks, in_order
 
 Counts = NDArray[np.int64]
 
@@ -18,15 +20,17 @@ Counts = NDArray[np.int64]
 @kernel
 def _step(ordered: Floats, tolerance: float, high: Ranks, p: int, q: int) -> tuple[int, int]:
     """Two pointers, with no branch on the data, which could not be predicted."""
-    match = ordered[at(q)] - ordered[at(p)] < tolerance
-    high[at(p)] = q
-    return p + 1 - match, q + match
+    value, found = ordered[at(p)], 0
+    for ahead in range(PADDING):
+        found += ordered[at(q + ahead)] - value < tolerance
+    high[at(p)] = q + found
+    return p + (found < PADDING), q + found
 
 
 @kernel
 def run_ends(ordered: Floats, tolerance: float, high: Ranks) -> None:
-    """Rank p matches the later ranks below ``high[p]``. `ordered` ends in an infinity."""
-    n = len(ordered) - 1
+    """Rank p matches the later ranks below ``high[p]``. `ordered` is from `in_order`."""
+    n = len(ordered) - PADDING
     # Each step waits for the one before, so four quarters are walked abreast.
     ends = n // 4, n // 2, 3 * n // 4, n
     a = e = 0
@@ -57,7 +61,7 @@ def _run_starts(high: Ranks) -> Ranks:
 def _all_pairs(
     order: Ranks, ordered: Floats, m: int, delay: int, tolerance: float
 ) -> tuple[int, int]:
-    n = len(ordered) - 1
+    n = len(ordered) - PADDING
     templates, row = n - m * delay, n + LANES
     high = np.empty(n, order.dtype)
     run_ends(ordered, tolerance, high)
@@ -73,6 +77,7 @@ def _all_pairs(
             ranks[rank[i]] = ahead[i]
     a = b = 0
     last = (m - 1) * row
+    narrow: Any = order.dtype.type
     for p in range(n):
         if order[p] >= templates:
             continue
@@ -82,12 +87,14 @@ def _all_pairs(
         second_width = (high[second] if m > 1 else high[n - 1]) - second_low
         final_low, final_width = low[final], high[final] - low[final]
         q, stop = p + 1, signed(high[p])
-        while m <= 2 and q + 4 * LANES < stop:  # The bulk of a long run needs no mask.
-            for _ in range(4):
-                bits = within(later, q, second_low, second_width)
-                b += popcount(bits)
-                a += popcount(bits & within(later, last + q, final_low, final_width))
-                q += LANES
+        if m <= 2 and stop - q >= 4 * LANES:  # For a long run, sums as narrow as ranks are quicker.
+            bulk = (stop - q) // (2 * LANES) * (2 * LANES)
+            bulk_a = bulk_b = narrow(0)
+            for j in range(q, q + bulk):
+                match = narrow(later[at(j)] - second_low) < narrow(second_width)
+                whole = narrow(later[at(last + j)] - final_low) < narrow(final_width)
+                bulk_b, bulk_a = narrow(bulk_b + match), narrow(bulk_a + (match & whole))
+            a, b, q = a + signed(bulk_a), b + signed(bulk_b), q + bulk
         while q < stop:
             bits = within(later, q, second_low, second_width) & first_lanes(stop - q)
             k = row

@@ -10,6 +10,9 @@ from algorithms.jit import Floats, at, kernel, signed
 
 Ranks = NDArray[np.unsignedinteger[Any]]
 
+PADDING = 3
+"""Infinities after the sorted values, so that a search can look that far ahead."""
+
 
 def rank_type(length: int) -> type[np.uint16 | np.uint32]:
     """Its greatest value stays free, to mark a sample that starts no template."""
@@ -78,12 +81,12 @@ def _resort(y: Floats, order: Ranks, ordered: Floats, hop: int) -> None:
 
 @kernel
 def in_order(y: Floats, order: Ranks, hop: int) -> Floats:
-    """The sorted values and then an infinity. Their indices are left in `order`, which with a `hop`
-    above 0 comes with those of that many values ago."""
-    ordered = np.empty(len(y) + 1)
+    """The sorted values and then the padding. Their indices are left in `order`, which with a
+    `hop` above 0 comes with those of that many values ago."""
+    ordered = np.empty(len(y) + PADDING)
     if 0 < hop < len(y) // 2:
         _resort(y, order, ordered, hop)
     else:
         _sort(y, order, ordered)
-    ordered[-1] = math.inf
+    ordered[len(y) :] = math.inf
     return ordered

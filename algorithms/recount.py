@@ -23,12 +23,11 @@ def _count_one(
     """A and B of template `i` against those from `start` up to `stop`."""
     a = b = 0
     if m == 2:  # Written out, the usual case is vectorised.
-        first, second, third = y[start:], y[start + delay :], y[start + 2 * delay :]
         u, v, w = y[i], y[i + delay], y[i + 2 * delay]
-        for j in range(stop - start):
-            match = (abs(first[j] - u) < tolerance) & (abs(second[j] - v) < tolerance)
+        for j in range(start, stop):
+            match = (abs(y[at(j)] - u) < tolerance) & (abs(y[at(j + delay)] - v) < tolerance)
             b += match
-            a += match & (abs(third[j] - w) < tolerance)
+            a += match & (abs(y[at(j + 2 * delay)] - w) < tolerance)
         return a, b
     for j in range(start, stop):
         points = 0
