@@ -134,13 +134,6 @@ class Session:
         self, channel_id: int, start: float = -math.inf, end: float = math.inf
     ) -> Iterator[Chunk]:
         """A raw channel's stored chunks that cover `start` to `end`; they may reach beyond."""
-        for _, chunk in self.placed_chunks(channel_id, start, end):
-            yield chunk
-
-    def placed_chunks(
-        self, channel_id: int, start: float = -math.inf, end: float = math.inf
-    ) -> Iterator[tuple[int, Chunk]]:
-        """As `chunks`, each with the count of the channel's samples before it."""
         rows = self.db.execute(
             """SELECT * FROM journal WHERE channel = :id AND type = 'samples' AND t <= :end
                AND t >= ifnull((SELECT t FROM journal WHERE channel = :id AND type = 'samples'
@@ -148,8 +141,7 @@ class Session:
                ORDER BY t, id""",
             {"id": channel_id, "start": start, "end": end},
         )
-        for row in rows:
-            yield row["position"], self.chunk(row)
+        return map(self.chunk, rows)
 
     def chunk(self, row: sqlite3.Row) -> Chunk:
         """The chunk in a ``samples`` row of the journal."""

@@ -8,8 +8,6 @@ from streamer.events import Command
 from streamer.records import Marker
 from streamer.session import database, journal
 
-INSERT_MARKER = "INSERT INTO markers (subject, t, text, source) VALUES (?, ?, ?, ?)"
-
 
 def _insert(path: Path, statement: str, values: tuple[object, ...]) -> None:
     try:
@@ -26,4 +24,5 @@ def request(path: Path, command: Command) -> None:
 
 def add_marker(path: Path, marker: Marker) -> None:
     """Store a marker, whether or not a monitor is running."""
-    _insert(path, INSERT_MARKER, (marker.subject, marker.t, marker.text, marker.source))
+    statement = "INSERT INTO markers (subject, t, text, source) VALUES (?, ?, ?, ?)"
+    _insert(path, statement, (marker.subject, marker.t, marker.text, marker.source))

@@ -43,4 +43,4 @@ class Update:
         self.requests_done = later.requests_done or self.requests_done
         self.inputs = self.inputs if later.inputs is None else later.inputs
         self.status = later.status or self.status
-        self.lost += later.lost
+        self.lost.update(later.lost)

@@ -15,18 +15,19 @@ from streamer.events import Channel, Chunk, Command, Stall
 from streamer.records import Alert, Beat, Marker, Reading, Record, Synchrony, as_dict, to_json
 from streamer.session import database, journal
 from streamer.session.reader import Mode
-from streamer.session.requests import INSERT_MARKER
 from streamer.session.update import Key, Update
 from streamer.settings import Settings
 
+Row = tuple[object, ...]
+
 _INSERT: dict[type, str] = {
-    Reading: """INSERT INTO readings (channel, t, quality, delta, ci, sampen, record)
-                VALUES (?, ?, ?, ?, ?, ?, ?)""",
-    Beat: "INSERT OR REPLACE INTO beats VALUES (?, ?, ?, ?, ?)",
-    Synchrony: "INSERT INTO synchrony (subject, t, synchrony, record) VALUES (?, ?, ?, ?)",
-    Alert: "INSERT INTO alerts (alert, state, subject, t, record) VALUES (?, ?, ?, ?, ?)",
-    Marker: INSERT_MARKER,
+    Reading: "INSERT INTO readings (channel, t, quality, delta, ci, sampen, record) VALUES {}",
+    Beat: "INSERT OR REPLACE INTO beats VALUES {}",
+    Synchrony: "INSERT INTO synchrony (subject, t, synchrony, record) VALUES {}",
+    Alert: "INSERT INTO alerts (alert, state, subject, t, record) VALUES {}",
+    Marker: "INSERT INTO markers (subject, t, text, source) VALUES {}",
 }
+_MOST_ROWS = 256
 
 
 class SessionWriter:
@@ -102,18 +103,16 @@ class SessionWriter:
 
     def write(self, updates: Sequence[Update]) -> None:
         """Store the updates in one transaction. After an error they can be written again."""
-        now = updates[-1].now
-        unsaved = self._unsaved.copy()
+        whole = Update(0.0)
+        for update in updates:
+            whole.absorb(update)
+        now, unsaved = whole.now, self._unsaved + whole.lost
         with self.transaction():
-            for update in updates:
-                unsaved.update(update.lost)
-                for channel in update.channels:
-                    self._describe(channel)
-            entries = journal.coalesce(e for update in updates for e in update.events)
-            self._write_journal(entries, now, unsaved)
-            self._write_records([record for update in updates for record in update.records])
-            for update in updates:
-                self._write_state(update)
+            for channel in whole.channels:
+                self._describe(channel)
+            self._write_journal(journal.coalesce(whole.events), now, unsaved)
+            self._write_records(whole.records)
+            self._write_state(whole)
             self.db.execute(
                 "UPDATE runs SET heartbeat = max(heartbeat, ?) WHERE id = ?", (now, self._run)
             )
@@ -156,9 +155,8 @@ class SessionWriter:
     def _layout(self, channel: Channel) -> int:
         if channel not in self._layouts:
             channel_id = self._id(channel.key) or self._describe(channel)
-            self._counts[channel.key] = self.db.execute(
-                "SELECT samples FROM channels WHERE id = ?", (channel_id,)
-            ).fetchone()[0]
+            stored = self.db.execute("SELECT samples FROM channels WHERE id = ?", (channel_id,))
+            self._counts.setdefault(channel.key, stored.fetchone()[0])
             self._layouts[channel] = self.db.execute(
                 """INSERT INTO layouts (channel, kind, unit, rate, source) VALUES (?, ?, ?, ?, ?)
                    RETURNING id""",
@@ -166,24 +164,50 @@ class SessionWriter:
             ).fetchall()[0][0]
         return self._layouts[channel]
 
+    def _in_bulk(self, statement: str, rows: Sequence[Row]) -> None:
+        """Run a statement whose ``{}`` stands for the rows, a page of them at a time.
+
+        Each step of SQLite gives up the GIL, and under load waits milliseconds to get it back, so
+        ``executemany`` falls behind. Pages are powers of two, to keep the statements few.
+        """
+        while rows:
+            size = min(_MOST_ROWS, 1 << len(rows).bit_length() - 1)
+            page, rows = rows[:size], rows[size:]
+            marks = ",".join([f"({','.join('?' * len(page[0]))})"] * size)
+            self.db.execute(statement.format(marks), [value for row in page for value in row])
+
     def _write_journal(
         self, entries: list[journal.Entry], now: float, unsaved: Counter[Key]
     ) -> None:
+        rows: list[Row] = []
+        extents: dict[Key, tuple[int, int, float, float, float]] = {}
         for entry in entries:
             if isinstance(entry, Chunk):
-                self._write_chunk(entry, now, unsaved.pop(entry.channel.key, 0))
+                key = entry.channel.key
+                rows.append(self._samples_row(entry, unsaved.pop(key, 0)))
+                first = extents[key][2] if key in extents else entry.t
+                extents[key] = self._ids[key], self._counts[key], first, entry.end, now
                 continue
             kind, channel = "command", None
             if isinstance(entry, Stall):
                 kind, channel = "stall", self._id((entry.subject, entry.channel))
             elif entry.action == "release":
                 self._release(entry.subject)
-            self.db.execute(
-                "INSERT INTO journal (type, channel, t, detail) VALUES (?, ?, ?, ?)",
-                (kind, channel, entry.t, journal.describe(entry)),
-            )
+            rows.append((kind, channel, entry.t, *[None] * 6, journal.describe(entry)))
+        self._in_bulk(
+            """INSERT INTO journal (type, channel, t, layout, position, missing, dtype, samples,
+                                    times, detail) VALUES {}""",
+            rows,
+        )
+        self._in_bulk(
+            """UPDATE channels SET samples = column2, first_t = ifnull(first_t, column3),
+               last_t = column4, arrived = column5, released = 0
+               FROM (VALUES {}) WHERE id = column1""",
+            [extent for key, extent in extents.items() if key in self._counts],
+        )
 
     def _release(self, subject: str) -> None:
+        self.db.execute("DELETE FROM states WHERE subject = ?", (subject,))
         self.db.execute(
             "UPDATE channels SET released = 1, samples = 0 WHERE subject = ?", (subject,)
         )
@@ -192,29 +216,15 @@ class SessionWriter:
             for key in [key for key in cache if key[0] == subject]:
                 del cache[key]
 
-    def _write_chunk(self, chunk: Chunk, now: float, unsaved: int) -> None:
-        channel = chunk.channel
-        layout = self._layout(channel)
-        key = channel.key
+    def _samples_row(self, chunk: Chunk, unsaved: int) -> Row:
+        layout, key = self._layout(chunk.channel), chunk.channel.key
         position = self._counts[key]
         self._counts[key] += len(chunk.samples)
         times = None if chunk.times is None else chunk.times.astype("<f8", copy=False).tobytes()
-        self.db.execute(
-            """INSERT INTO journal (type, channel, t, layout, position, missing, dtype, samples,
-                                    times) VALUES ('samples', ?, ?, ?, ?, ?, ?, ?, ?)""",
-            (
-                *(self._ids[key], chunk.t, layout, position, chunk.missing + unsaved),
-                *journal.pack(chunk.samples),
-                times,
-            ),
-        )
-        self.db.execute(
-            """UPDATE channels SET samples = ?, first_t = ifnull(first_t, ?), last_t = ?,
-               arrived = ?, released = 0 WHERE id = ?""",
-            (self._counts[key], chunk.t, chunk.end, now, self._ids[key]),
-        )
+        place = "samples", self._ids[key], chunk.t, layout, position, chunk.missing + unsaved
+        return *place, *journal.pack(chunk.samples), times, None
 
-    def _row(self, r: Record) -> tuple[object, ...]:
+    def _row(self, r: Record) -> Row:
         if isinstance(r, Beat):
             return self._id((r.subject, r.channel)), r.t, r.interval, r.sbp, r.dbp
         if isinstance(r, Marker):
@@ -227,28 +237,26 @@ class SessionWriter:
         return r.id, r.state, r.subject, r.t, text
 
     def _write_records(self, records: list[Record]) -> None:
-        for record in records:
-            self.db.execute(_INSERT[type(record)], self._row(record))
+        for kind, statement in _INSERT.items():
+            self._in_bulk(statement, [self._row(r) for r in records if type(r) is kind])
 
     def _write_state(self, update: Update) -> None:
         db = self.db
-        db.executemany(
-            "UPDATE channels SET index_in = ?, delta_in = ? WHERE subject = ? AND name = ?",
-            [(*needed, *key) for key, needed in update.progress.items()],
+        self._in_bulk(
+            """UPDATE channels SET index_in = column3, delta_in = column4
+               FROM (VALUES {}) WHERE subject = column1 AND name = column2""",
+            [(*key, *needed) for key, needed in update.progress.items()],
         )
-        db.executemany(
-            "INSERT INTO states VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET state = excluded.state",
+        self._in_bulk(
+            "INSERT INTO states VALUES {} ON CONFLICT DO UPDATE SET state = excluded.state",
             [(*key, to_json(state)) for key, state in update.states.items()],
         )
-        db.executemany(
-            """INSERT INTO positions VALUES (?, ?, ?)
+        self._in_bulk(
+            """INSERT INTO positions VALUES {}
                ON CONFLICT DO UPDATE SET t = excluded.t, position = excluded.position""",
             [(key, update.now, to_json(position)) for key, position in update.positions.items()],
         )
-        db.executemany("INSERT OR REPLACE INTO deliveries VALUES (?, ?)", update.deliveries.items())
-        for event in update.events:
-            if isinstance(event, Command) and event.action == "release":
-                db.execute("DELETE FROM states WHERE subject = ?", (event.subject,))
+        self._in_bulk("INSERT OR REPLACE INTO deliveries VALUES {}", [*update.deliveries.items()])
         if update.requests_done:
             db.execute("DELETE FROM requests WHERE id <= ?", (update.requests_done,))
         if update.inputs is not None:

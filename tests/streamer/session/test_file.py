@@ -37,6 +37,10 @@ def session(path, writer):
         yield session
 
 
+def positions(session):
+    return [row[0] for row in session.db.execute("SELECT position FROM journal WHERE channel = 1")]
+
+
 @given(st.lists(st.floats() | st.floats(width=32), min_size=1) | st.lists(st.floats(width=32)))
 def test_samples_are_packed_without_loss(values):
     samples = np.array(values)
@@ -58,7 +62,7 @@ def test_the_journal_joins_chunks_but_not_across_gaps_or_commands(writer, sessio
     ]
     assert entries[1].times.tolist() == [0.8, 1.7]
     assert (entries[4].t, entries[4].missing, entries[4].channel) == (1.0, 95, WAVE)
-    assert [position for position, _ in session.placed_chunks(1, start=0.045)] == [4, 5]
+    assert [chunk.t for chunk in session.chunks(1, start=0.045)] == [0.04, 1.0]
 
 
 def test_old_samples_keep_the_description_that_they_had(writer, session):
@@ -109,7 +113,8 @@ def test_a_failed_write_leaves_nothing_and_can_be_repeated(writer, session):
     assert session.channels() == []
     writer.db.execute("PRAGMA max_page_count = 1000000")
     writer.write([update])
-    assert [(p, len(c.samples)) for p, c in session.placed_chunks(1)] == [(0, 200_000)]
+    assert [len(chunk.samples) for chunk in session.chunks(1)] == [200_000]
+    assert positions(session) == [0]
 
 
 def test_retention_trims_samples_and_readings_and_keeps_alerts(writer, session):
@@ -162,3 +167,12 @@ def test_a_file_that_is_not_ours_to_read_is_refused_untouched(path, make, words,
     with pytest.raises(UserError, match=words):
         open_it(path)
     assert {p: p.read_bytes() for p in path.parent.iterdir()} == before
+
+
+def test_a_released_subject_starts_from_nothing(writer, session):
+    writer.write([Update(1.0, [wave(0, [1, 2])], states={WAVE.key: {"kind": "signal"}})])
+    writer.write([Update(2.0, [wave(1, [3]), Command("release", "bed1")])])
+    assert (session.channels()[0].released, session.states("bed1")) == (True, {})
+    writer.write([Update(3.0, [wave(9, [4])])])
+    assert positions(session) == [0, 2, 0]
+    assert not session.channels()[0].released
