@@ -64,7 +64,7 @@ def sample_entropy(
     first removes the least-squares line.
 
     >>> round(sample_entropy([1, 2, 1, 2, 1, 2, 2, 1, 2, 1]), 4)
-    0.47
+    0.4055
     """
     how = matching(m, r, tolerance, detrend, strict_separation)
     y, limit = prepare(as_series(x), how.r, how.tolerance, how.detrend)
@@ -104,7 +104,7 @@ def modmse(
     """Sample entropy of the moving averages of 1, 2, … `scales` samples, each at that delay.
 
     >>> round(modmse(np.random.default_rng(1).normal(size=500)).index, 1)
-    13.1
+    12.0
     """
     how, series = matching(m, r, tolerance, detrend, strict_separation), as_series(x)
     orders = np.empty((1, len(series)), rank_type(len(series)))

@@ -73,7 +73,8 @@ def eeg(channels: int, seconds: int) -> str:
     delays = [1000 * (at - pushed[second]) for at, second in seconds_of if second in pushed]
     assert len(delays) == channels * seconds, "readings are missing"
     p50, p99 = np.percentile(delays, [50, 99])
-    return f"{channels} channels: {cores:.2f} cores, {memory:.0f} MB, {p50:.0f} ms p50, {p99:.0f} ms p99"
+    cost = f"{cores:.2f} cores, {memory:.0f} MB"
+    return f"{channels} channels: {cost}, {p50:.0f} ms p50, {p99:.0f} ms p99"
 
 
 def wearables(devices: int, seconds: int, fill: int) -> str:

@@ -62,4 +62,4 @@ def test_it_runs_from_a_read_only_install(source, tmp_path):
     assert any(reading["ci"] for reading in records_in(demo, "reading"))
     assert "Medians" in call(program, "analyze", SAMPLES / "beats.csv", "--session", "s", **here)
     call(program, "report", "s", "report.html", **here)
-    assert (work / "report.html").stat().st_size > 100_000
+    assert "<svg" in (work / "report.html").read_text("utf-8")

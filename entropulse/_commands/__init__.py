@@ -49,7 +49,11 @@ def dispatch(arguments: list[str]) -> int:
     except UserError as error:
         log.error("%s", error)
         return 2
-    except (typer.Abort, BrokenPipeError):
+    except typer.Abort:
+        return 0
+    except SystemExit as end:
+        if not isinstance(end.__context__, BrokenPipeError):  # As after ``| head``.
+            raise
         return 0
     except OSError as error:
         log.error("%s", error)

@@ -4,7 +4,7 @@ import sqlite3
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -97,7 +97,10 @@ def analyse_file(file: str, read: ReadOptions, config: Path | None, to: Destinat
             for update in analysis.updates():
                 summary.add(update.records)
                 if to.jsonl:
-                    sys.stdout.write(json_lines(update.records, analysis.origin, beats=to.beats))
+                    # A file is finished even if the reader of the records has left.
+                    with suppress(BrokenPipeError) if store else nullcontext():
+                        lines = json_lines(update.records, analysis.origin, beats=to.beats)
+                        sys.stdout.write(lines)
                 if store:
                     store(update)
                 move(analysis.progress)

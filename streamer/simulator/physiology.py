@@ -96,9 +96,8 @@ def _pressure(t: Floats, beats: list[_Beat]) -> Floats:
     rise = np.sin(np.pi / 2 * since / 0.12) ** 2
     fall = np.exp(-(((since - 0.12) / 0.2) ** 2)) * 0.6 + 0.4 * (length - since) / (length - 0.12)
     fall += 0.14 * _bump(since, 0.43, 0.05)
-    return np.where(
-        since < 0.12, dbp[i] + (sbp[i] - dbp[i]) * rise, dbp[i + 1] + (sbp[i] - dbp[i + 1]) * fall
-    )
+    rising, falling = dbp[i] + (sbp[i] - dbp[i]) * rise, dbp[i + 1] + (sbp[i] - dbp[i + 1]) * fall
+    return np.asarray(np.where(since < 0.12, rising, falling))
 
 
 def _times(channel: Channel, start: int) -> Floats:

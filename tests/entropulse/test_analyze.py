@@ -103,13 +103,16 @@ def test_a_mistake_gets_one_line_and_leaves_nothing_behind(tmp_path, arguments, 
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_reader_that_leaves_early_is_no_error():
-    command = [*PROGRAM, "analyze", SAMPLES / "beats.csv", "--jsonl"]
+@pytest.mark.parametrize("saving", [False, True])
+def test_a_reader_that_leaves_early_is_no_error(saving, tmp_path):
+    out = tmp_path / "readings.csv"
+    command = [*PROGRAM, "analyze", SAMPLES / "beats.csv", "--jsonl", *["--out", out] * saving]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.readline()
         process.stdout.close()
         assert b"Error" not in process.stderr.read()
     assert process.returncode == 0
+    assert out.exists() == saving
 
 
 def test_init_writes_what_check_accepts_and_never_overwrites(tmp_path):
