@@ -1,15 +1,17 @@
-"""Two operations that numba has no words for. LLVM turns them into what the processor has."""
+"""Operations that numba has no words for. LLVM turns them into what the processor has."""
 
 from collections.abc import Callable
 from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function, unpack_tuple
 from numba.extending import intrinsic
 
 from algorithms.jit import kernel
 
 LANES = 32
+WORDS = 8
 
 
 def _within(_: Any, array: Any, start: Any, low: Any, width: Any) -> Any:
@@ -30,6 +32,34 @@ def _within(_: Any, array: Any, start: Any, low: Any, width: Any) -> Any:
     return types.int64(array, types.intp, array.dtype, array.dtype), generate
 
 
+def _overlaps(_: Any, first: Any, second: Any, third: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = ir.IntType(64)
+        vector = ir.VectorType(word, WORDS)
+
+        def call(name: str, result: Any, value: Any) -> Any:
+            kind = ir.FunctionType(result, [vector])
+            function = get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WORDS}i64")
+            return builder.call(function, [value])
+
+        def difference(value: Any) -> Any:
+            table, *numbers = unpack_tuple(builder, value)
+            data = context.make_array(first[0])(context, builder, table).data
+            rows = builder.bitcast(data, vector.as_pointer())
+            return builder.xor(*(builder.load(builder.gep(rows, [n]), align=8) for n in numbers))
+
+        two = builder.and_(difference(values[0]), difference(values[1]))
+        three = builder.and_(two, difference(values[2]))
+        # Both counts share one sum, in the halves of a word.
+        upper = builder.shl(call("ctpop", vector, two), ir.Constant(vector, [32] * WORDS))
+        both = call("vector.reduce.add", word, builder.add(upper, call("ctpop", vector, three)))
+        counts = builder.lshr(both, word(32)), builder.and_(both, word(2**32 - 1))
+        return context.make_tuple(builder, signature.return_type, counts)
+
+    rows = types.Tuple((first[0], types.int64, types.int64))
+    return types.UniTuple(types.int64, 2)(rows, rows, rows), generate
+
+
 def _popcount(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 
@@ -37,6 +67,11 @@ def _popcount(_: Any, bits: Any) -> Any:
 within = cast(Callable[[Any, int, int, int], int], intrinsic(_within))
 """Bit k is whether ``low <= array[start + k] < low + width``, for the next `LANES` values of a
 contiguous unsigned array. They must all exist."""
+
+_Rows = tuple[Any, int, int]
+overlaps = cast(Callable[[_Rows, _Rows, _Rows], tuple[int, int]], intrinsic(_overlaps))
+"""Each argument is a table with `WORDS` words to a row, and two of its rows: it stands for the bits
+in which those differ. It counts the bits that the first two share, and those that all three do."""
 
 popcount = cast(Callable[[int], int], intrinsic(_popcount))
 

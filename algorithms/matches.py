@@ -5,16 +5,18 @@ found with the true comparison of floats. From there on, matching is a test on s
 only templates whose first points match are compared at all.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from algorithms.bitsets import BLOCK, count_in_blocks
 from algorithms.jit import Floats, at, kernel, signed
 from algorithms.lanes import LANES, first_lanes, popcount, within
 from algorithms.ranks import PADDING, Ranks, in_order
 
 Counts = NDArray[np.int64]
+
+LONG_RUN = 450
+"""The mean number of candidates from which sets of bits are quicker."""
 
 
 @kernel
@@ -75,9 +77,10 @@ def _all_pairs(
         ahead, ranks = rank[(k + 1) * delay :], later[k * row :]
         for i in range(templates):
             ranks[rank[i]] = ahead[i]
+    if m == 2 and n > BLOCK and signed(high.sum()) - n * (n + 1) // 2 > n * LONG_RUN:
+        return count_in_blocks(later[:row], later[row:], low, high)
     a = b = 0
     last = (m - 1) * row
-    narrow: Any = order.dtype.type
     for p in range(n):
         if order[p] >= templates:
             continue
@@ -87,14 +90,6 @@ def _all_pairs(
         second_width = (high[second] if m > 1 else high[n - 1]) - second_low
         final_low, final_width = low[final], high[final] - low[final]
         q, stop = p + 1, signed(high[p])
-        if m <= 2 and stop - q >= 4 * LANES:  # For a long run, sums as narrow as ranks are quicker.
-            bulk = (stop - q) // (2 * LANES) * (2 * LANES)
-            bulk_a = bulk_b = narrow(0)
-            for j in range(q, q + bulk):
-                match = narrow(later[at(j)] - second_low) < narrow(second_width)
-                whole = narrow(later[at(last + j)] - final_low) < narrow(final_width)
-                bulk_b, bulk_a = narrow(bulk_b + match), narrow(bulk_a + (match & whole))
-            a, b, q = a + signed(bulk_a), b + signed(bulk_b), q + bulk
         while q < stop:
             bits = within(later, q, second_low, second_width) & first_lanes(stop - q)
             k = row

@@ -25,9 +25,9 @@ def _count_one(
     if m == 2:  # Written out, the usual case is vectorised.
         u, v, w = y[i], y[i + delay], y[i + 2 * delay]
         for j in range(start, stop):
-            match = (abs(y[at(j)] - u) < tolerance) & (abs(y[at(j + delay)] - v) < tolerance)
-            b += match
-            a += match & (abs(y[at(j + 2 * delay)] - w) < tolerance)
+            distance = max(abs(y[at(j)] - u), abs(y[at(j + delay)] - v))
+            b += distance < tolerance
+            a += max(distance, abs(y[at(j + 2 * delay)] - w)) < tolerance
         return a, b
     for j in range(start, stop):
         points = 0

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import detrend
 
+from algorithms.matches import LONG_RUN
 from entropulse import modmse, mse, pink_noise, sample_entropy, white_noise
 from tests.algorithms import naive
 from tests.algorithms.series import awkward
@@ -21,6 +22,16 @@ def test_sample_entropy_is_the_naive_count(x, m, delay, tolerance, strict):
     np.testing.assert_allclose(
         ours, naive.sample_entropy(x, m, delay, tolerance, strict), atol=1e-12
     )
+
+
+@pytest.mark.parametrize("n", [1023, 1024, 1025, 1536, 2300])
+@pytest.mark.parametrize("delay", [1, 7])
+def test_long_runs_counted_as_bits_are_the_naive_count(n, delay):
+    """A wide tolerance gives each template hundreds of candidates. Rounding adds ties."""
+    for x in (pink_noise(n, n), np.round(2 * pink_noise(n, n)) / 2):
+        ours = sample_entropy(x, delay=delay, tolerance=3.0)
+        assert (np.abs(x[:, None] - x) < 3.0).sum() - n > 2 * n * LONG_RUN
+        assert ours == pytest.approx(naive.sample_entropy(x, 2, delay, 3.0), abs=1e-12)
 
 
 @given(awkward(0, 200), st.integers(1, 3), tolerances, st.booleans())
