@@ -1,8 +1,8 @@
 """Counts matching templates as sets of bits, which pays where each has hundreds of candidates.
 
-The templates, in the order of their first points, are cut into blocks. For each later point, a table
-holds the set of the block's j lowest templates, for every j. Those that match a given template on
-that point are then the difference of two rows.
+The templates, in the order of their first points, are cut into blocks. For each point, row j of a
+table is the set of the block's j lowest templates. Those that match a given template on that point
+are then the difference of two rows.
 """
 
 import numpy as np

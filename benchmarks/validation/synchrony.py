@@ -15,7 +15,7 @@ from streamer.settings import Settings
 
 RATES = (250, 250, 200, 200, 125, 125)
 SPAN = 600
-SPANS = 60
+SPANS = 300
 MU = (2.2, 4.0)
 """The two states, in which δ is about 0.7 and 0.5."""
 DWELL = (60, 180)
@@ -66,10 +66,10 @@ def tables(data: Path) -> str:
         r = np.array([record.r for record in records], float)
         chance = np.array([record.chance for record in records], float)
         means = np.array([(each.synchrony, each.synchrony_chance) for each in records], float)
-        found = f"{np.mean(r > chance):.1%}", f"{np.mean(means[:, 0] > means[:, 1]):.0%}"
+        found = f"{np.mean(r > chance):.1%}", f"{np.mean(means[:, 0] > means[:, 1]):.1%}"
         rows.append((name, f"{np.nanmedian(r):.2f}", f"{np.nanmedian(chance):.2f}", *found))
     title = f"Synchronization: {SPANS} separate spans of {len(RATES)} channels, at a level of 5 %"
     header = "Channels", "Median r", "Median chance level", "Pairs above it", "Means above theirs"
     usual = int(binom.ppf(0.95, SPANS, 0.05)) / SPANS
-    note = f"Of only {SPANS} means, a true level of 5 % lets up to {usual:.0%} through by luck."
+    note = f"Of {SPANS} means, a true level of 5 % lets up to {usual:.1%} through by luck."
     return f"{table(title, header, rows)}\n{note}\n"

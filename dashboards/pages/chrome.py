@@ -92,7 +92,7 @@ def chrome(page: str, scene: Scene) -> Drawing:
         "alarms": {alert.id: alert.priority for alert in raised},
     }
     if page == "ward":
-        facts["only"] = focus[0].name if focus and len(overview.subjects) == 1 else None
+        facts["only"] = overview.only_subject
     return Drawing(
         {
             "tabs": part("chrome.html", "tabs", page=page, view=view, subject=focus and focus[0]),

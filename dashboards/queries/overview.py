@@ -87,6 +87,13 @@ class Overview:
         return self.state in ("starting", "live", "behind")
 
     @property
+    def only_subject(self) -> str | None:
+        """None too while an input that has not yet sent anything may bring another."""
+        inputs = self.run.status.get("inputs", {}) if self.run and self.running else {}
+        awaited = any(not entry["accepted"] for entry in inputs.values())
+        return next(iter(self.subjects)) if len(self.subjects) == 1 and not awaited else None
+
+    @property
     def finished(self) -> bool:
         return self.state in ("ended", "recording")
 

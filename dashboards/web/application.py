@@ -131,10 +131,8 @@ class _Site(BokehTornado):
             why = "Log in, or send the password as a bearer token."
             return {"status": 401, "why": why, "headers": {"WWW-Authenticate": "Bearer"}}
         overview = self._source.lookout.latest
-        if path == "/" and overview and len(overview.subjects) == 1:
-            return handlers.redirection(
-                self.prefix, "subject", subject=next(iter(overview.subjects))
-            )
+        if path == "/" and overview and overview.only_subject is not None:
+            return handlers.redirection(self.prefix, "subject", subject=overview.only_subject)
         return None
 
 

@@ -91,8 +91,9 @@ def monitor_simulation(speed: float, flags: Flags, stop: threading.Event) -> Non
         url = _start_broker(BrokerSettings(port=_free_port()), stack)
         ward = SimulatedWard(url, speed)
         stack.callback(ward.stop)
+        ward.open()
         settings = Settings(lsl=ward.lsl_inputs(), mqtt=[MqttSettings(url=url)])
-        _monitor(settings, flags, stop, simulation=ward.start)
+        _monitor(settings, flags, stop, simulation=ward.begin)
 
 
 def _start_broker(settings: BrokerSettings, stack: ExitStack) -> str:

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 from streamer.alerts import episode, wording
 from streamer.alerts.baseline import Baseline
 from streamer.alerts.defaults import rules_for
-from streamer.alerts.watch import Timer, Watch, watches_of
+from streamer.alerts.watch import LONGEST_RECOVERY, Timer, Watch, watches_of
 from streamer.events import Command
 from streamer.kinds import WAVEFORMS, Kind
 from streamer.records import Alert, Json, Priority, Reading, Synchrony, alert_from, as_dict
@@ -69,7 +69,8 @@ class ChannelAlerts:
                     timer.count(record.t, seconds / 4, on=False, hold=rule.hold)
                 continue
             beyond = watch.sign * (value - thresholds[timer.active]) > 0
-            if timer.count(record.t, seconds, on=beyond != timer.active, hold=rule.hold):
+            hold = min(rule.hold, LONGEST_RECOVERY) if timer.active else rule.hold
+            if timer.count(record.t, seconds, on=beyond != timer.active, hold=hold):
                 if timer.active:
                     alerts += self._raise_change(watch, timer, record.t, value)
                 else:

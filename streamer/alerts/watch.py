@@ -11,6 +11,8 @@ Cause = Literal["drop", "rise", "low", "high"]
 DRAIN = 2.0
 """Time inside the threshold undoes time beyond it this many times as fast. A noisy metric may dip
 back for a moment without starting the hold again."""
+LONGEST_RECOVERY = 300.0
+"""Seconds. A rule that is slow to raise must not go on alerting for a subject who is well."""
 
 
 @dataclass(slots=True)

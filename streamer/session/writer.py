@@ -59,7 +59,7 @@ class SessionWriter:
                 f"Another monitor is writing {path}. Stop it, or name another session file."
             ) from None
         except (OSError, sqlite3.Error) as error:
-            self._lock.release()
+            self._unlock()
             raise database.unreadable(path, error) from error
         self.origin: float | None = json.loads(stored[0])
         self._run = 0
@@ -131,6 +131,13 @@ class SessionWriter:
                    PRAGMA journal_mode = DELETE;"""
             )
         self.db.close()
+        self._unlock()
+
+    def _unlock(self) -> None:
+        if self._lock.is_locked:
+            # While it is still held. filelock notices a file that went between opening and locking.
+            with suppress(OSError):
+                Path(self._lock.lock_file).unlink()
         self._lock.release()
 
     def _describe(self, c: Channel) -> int:

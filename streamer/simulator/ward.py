@@ -55,7 +55,7 @@ class SimulatedWard:
         self._speed = speed
         self._subjects = subjects()
         self._tag = secrets.token_hex(3)  # Two demos on one machine must not hear each other.
-        self._stop = threading.Event()
+        self._begun, self._stop = threading.Event(), threading.Event()
         self._threads = [
             threading.Thread(target=self._send, args=(subject,), name=subject.name, daemon=True)
             for subject in self._subjects
@@ -72,9 +72,13 @@ class SimulatedWard:
             if subject.over_lsl
         ]
 
-    def start(self) -> None:
+    def open(self) -> None:
+        """Put the streams on the air, still silent, so that the monitor does not miss them."""
         for thread in self._threads:
             thread.start()
+
+    def begin(self) -> None:
+        self._begun.set()
 
     def stop(self) -> None:
         self._stop.set()
@@ -83,8 +87,9 @@ class SimulatedWard:
         to = "lsl" if subject.over_lsl else self._broker_url
         try:
             with open_sender(to, self._stream_name(subject), subject.channels) as sender:
-                while not (self._stop.is_set() or sender.wait_for_listeners(0.2)):
-                    pass
+                for ready in (sender.wait_for_listeners, self._begun.wait):
+                    while not (self._stop.is_set() or ready(0.2)):
+                        pass
                 for piece in paced(subject.pieces, self._speed, self._stop):
                     sender.send(piece)
         except Exception as error:

@@ -19,8 +19,12 @@ def test_from_waiting_to_the_only_subject(page, serve, make_monitor):
     expect(page.locator("body > footer")).to_contain_text("research software, not a medical device")
 
     monitor.status["phase"] = "running"
+    monitor.status["inputs"] = {"mqtt": {"accepted": 9}, "lsl": (late := {"accepted": 0})}
     monitor.add(bed := channel())
     monitor.write(progress={bed.key: (95.0, 200.0)})
+    expect(page.locator(".tile")).to_contain_text("bed1")
+    assert page.request.get(url).url == url  # The other input may bring another subject.
+    late["accepted"] = 9
     expect(page).to_have_url(f"{url}subject?subject=bed1")
     expect(page.locator("#index-number")).to_contain_text("Window filling: 1 min 35 s to go")
     expect(page.locator("#delta-number")).to_contain_text("3 min 20 s to go")

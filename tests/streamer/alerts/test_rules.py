@@ -49,6 +49,13 @@ def states(steps):
     return [(step.class_[:4], step.state) for step in steps]
 
 
+def test_a_slow_rule_clears_within_five_minutes():
+    bed = settled(DROP | {"hold": 900})
+    assert states(bed.see(900, 6)) == [("phys", "raised")]
+    assert bed.see(299, 10) == []
+    assert states(bed.see(1, 10)) == [("phys", "cleared")]
+
+
 def test_a_drop_must_last_and_says_what_changed():
     bed = settled(DROP)
     assert bed.see(19, 6) + bed.see(30, 10) == []

@@ -138,7 +138,7 @@ def test_a_closed_session_is_one_file(path):
     open_writer(path).close()
     with Session(path) as session:
         assert session.runs()[0].ended
-    assert [p.name for p in path.parent.iterdir() if not p.name.endswith("-lock")] == [path.name]
+    assert [p.name for p in path.parent.iterdir()] == [path.name]
 
 
 def _newer(path):
