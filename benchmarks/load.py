@@ -48,7 +48,8 @@ def eeg(channels: int, seconds: int) -> str:
         if record["type"] == "reading":
             read.append((at, record["t"]))
 
-    with rig.monitor(f'[[lsl]]\nname = "{name}"', on_record) as monitor:
+    config = f'[[lsl]]\nname = "{name}"\n[limits]\nchannels_per_subject = {max(512, channels)}'
+    with rig.monitor(config, on_record) as monitor:
         assert outlet.wait_for_consumers(30)
         zero = pylsl.local_clock() - EEG_FILL
 
@@ -58,6 +59,8 @@ def eeg(channels: int, seconds: int) -> str:
         filled = EEG_FILL * EEG_RATE
         for start in range(0, filled, EEG_RATE):
             push(start, start + EEG_RATE)
+            due = (start - 10 * EEG_RATE) * channels  # More at once could overflow its queue.
+            wait_for(lambda due=due: monitor.stored() >= due, "the monitor")
         wait_for(lambda: monitor.stored() == filled * channels, "the windows to fill", 600)
         before, memory = monitor.usage(), 0.0
         for stop in range(filled + EEG_CHUNK, length + 1, EEG_CHUNK):
@@ -81,9 +84,9 @@ def wearables(devices: int, seconds: int, fill: int) -> str:
     # One beat a message, at 60 a minute. Each device reads the same series from a place of its own.
     series = np.round(1000 + 40 * pink_noise(devices + fill + seconds + 5, seed=1)).tolist()
     sent, seq, beats = 0, [0] * devices, [0] * devices
-    with rig.mosquitto() as broker:
+    with rig.mosquitto() as broker, tempfile.TemporaryDirectory() as folder:
         config = f'[[mqtt]]\nurl = "{broker.url}"\n[limits]\nsubjects = {max(5000, devices)}'
-        with rig.monitor(config) as monitor:
+        with rig.monitor(config, folder=folder) as monitor:
             wait_for(lambda: monitor.session.inputs()[0]["state"] == "up", "the subscription")
             client = paho.Client(paho.CallbackAPIVersion.VERSION2)
             client.max_inflight_messages_set(0)
@@ -119,9 +122,13 @@ def wearables(devices: int, seconds: int, fill: int) -> str:
             cores, lost = monitor.usage().cores_since(before), sent - monitor.stored()
             client.disconnect()
             client.loop_stop()
+        began = time.monotonic()
+        with rig.monitor(config, folder=folder):
+            restart = time.monotonic() - began
     return (
         f"{devices} devices: {pace:.0f} messages/s, {cores:.2f} cores, {memory:.0f} MB, "
-        f"stored at most {backlog / devices:.2f} s after sending, {lost} lost"
+        f"stored at most {backlog / devices:.2f} s after sending, {lost} lost, "
+        f"resumed in {restart:.0f} s"
     )
 
 

@@ -40,7 +40,7 @@ class Rig:
     @property
     def status(self) -> dict:
         runs = self.session.runs()
-        return runs[-1].status if runs else {}
+        return runs[-1].status if runs and not runs[-1].ended else {}
 
     def total(self, outcome: str) -> int:
         return sum(entry[outcome] for entry in self.status["inputs"].values())
@@ -59,9 +59,13 @@ class Rig:
 
 
 @contextmanager
-def monitor(config: str, on_record: Callable[[float, dict], None] | None = None) -> Iterator[Rig]:
-    """`on_record` is given each printed record, and the monotonic time at which it was read."""
-    with tempfile.TemporaryDirectory() as folder:
+def monitor(
+    config: str, on_record: Callable[[float, dict], None] | None = None, folder: str | None = None
+) -> Iterator[Rig]:
+    """`on_record` is given each printed record, and the monotonic time at which it was read. A
+    second monitor in the same `folder` resumes the first."""
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = folder or temporary
         path, settings = Path(folder, "load.entropulse"), Path(folder, "load.toml")
         settings.write_text(config)
         flags = ["--headless", "--port", "0", "--session", str(path), "--duration", "3600"]
