@@ -6,11 +6,14 @@ import os
 import signal
 import sys
 import threading
+from contextlib import suppress
+from typing import Any
 
 from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.broker import Broker
 
 _UNSUPPORTED_VERSION = b"\x20\x02\x00\x01"
+_DRAIN_SECONDS = 10
 
 
 def _end_with_parent() -> None:
@@ -34,12 +37,11 @@ class _Reader(StreamReaderAdapter):  # type: ignore[misc]
 
 
 class _Broker(Broker):  # type: ignore[misc]
-    """amqtt misreads an MQTT 5 request and waits for more of it. Refused at once, a client can
-    fall back to 3.1.1 without first running into its timeout."""
-
     async def stream_connected(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
     ) -> None:
+        """amqtt misreads an MQTT 5 request and waits for more of it. Refused at once, a client
+        can fall back to 3.1.1 without first running into its timeout."""
         ahead = await reader.readexactly(12)  # Up to the version, in any request to connect.
         if b"\x00\x04MQTT\x05" in ahead:
             writer.write(_UNSUPPORTED_VERSION)
@@ -47,6 +49,22 @@ class _Broker(Broker):  # type: ignore[misc]
         else:
             adapters = _Reader(ahead, reader), StreamWriterAdapter(writer)
             await self.external_connected(*adapters, listener_name)
+
+    async def _client_message_loop(self, client_session: Any, handler: Any) -> None:
+        """When a sender leaves, amqtt drops what it has acknowledged but not yet passed on. So it
+        is told of the leaving only after that."""
+        leaving = handler.wait_disconnect
+
+        async def left() -> Any:
+            how = await leaving()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_DRAIN_SECONDS):
+                    while not client_session.delivered_message_queue.empty():
+                        await asyncio.sleep(0.005)
+            return how
+
+        handler.wait_disconnect = left
+        await super()._client_message_loop(client_session, handler)
 
 
 async def _serve(host: str, port: int) -> None:

@@ -59,3 +59,24 @@ def test_it_ignores_ctrl_c_and_dies_with_a_parent_that_is_killed(device):
         device(port).beats([0])
         parent.kill()
         wait_for(lambda: not listening(port), "the broker to end")
+
+
+def test_what_it_acknowledged_outlasts_the_senders_leaving(listen):
+    """Many messages at QoS 1 and a goodbye, in one write."""
+    broker = EmbeddedBroker(BrokerSettings(port=(port := free_port())))
+    broker.start()
+    try:
+        monitor = listen(mqtt=[{"url": broker.url}]).until("up")
+        with socket.create_connection(("127.0.0.1", port), timeout=30) as sender:
+            sender.sendall(b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x3c\x00\x01s")
+            assert sender.recv(4) == b"\x20\x02\x00\x00"
+            packets = b""
+            for n in range(250):
+                body = b"\x00\x12entropulse/in/b/rr" + bytes((0, n + 1))
+                body += b'{"kind":"rr","unit":"ms","seq":%d,"samples":[800]}' % n
+                packets += bytes((0x32, len(body))) + body
+            sender.sendall(packets + b"\xe0\x00")
+            monitor.has(250, "rr")
+        assert monitor.samples("rr").tolist() == [800] * 250
+    finally:
+        broker.stop()
