@@ -69,7 +69,7 @@ def variability(values: ArrayLike, follows: ArrayLike | None = None) -> Variabil
     joined = np.ones(len(x), np.bool_) if follows is None else np.ascontiguousarray(follows, bool)
     if joined.shape != x.shape:
         raise ValueError("follows needs one entry for each value")
-    mean, sd, rmssd = _moments(x, joined)
+    mean, sd, rmssd = moments(x, joined)
     return Variability(mean, sd, 100 * sd / mean if mean > 0 else math.nan, rmssd)
 
 
@@ -86,7 +86,7 @@ def band_powers(times: ArrayLike, values: ArrayLike) -> BandPowers:
     detrended and Hann-windowed.
     """
     t, x = _rows(times, values)
-    lf, hf = _powers(_spectra(t, x, _BASIS))
+    lf, hf = powers(spectra_of(t, x, BASIS))
     return BandPowers(lf, hf, lf / hf if hf > 0 else math.nan)
 
 
@@ -98,7 +98,7 @@ def baroreflex(times: ArrayLike, systolic: ArrayLike, intervals: ArrayLike) -> B
     over the frequencies that reach it too. A delay of a beat between the series changes nothing.
     """
     t, pressure, interval = _rows(times, systolic, intervals)
-    cause, effect = _spectra(t, pressure, _BASIS), _spectra(t, interval, _BASIS)
+    cause, effect = spectra_of(t, pressure, BASIS), spectra_of(t, interval, BASIS)
     lf, lf_coherence = _transfer(cause, effect, 0, _LF_BINS)
     hf, hf_coherence = _transfer(cause, effect, _LF_BINS, _BINS)
     return Baroreflex(lf, hf, lf_coherence, hf_coherence)
@@ -132,11 +132,11 @@ def _basis() -> Floats:
     return np.asarray(basis * math.sqrt(2 / (SEGMENT * (hann @ hann))))
 
 
-_BASIS = _basis()
+BASIS = _basis()
 
 
 @brief_kernel
-def _moments(x: Floats, follows: NDArray[np.bool_]) -> tuple[float, float, float]:
+def moments(x: Floats, follows: NDArray[np.bool_]) -> tuple[float, float, float]:
     if len(x) < 2:
         return x[0] if len(x) else math.nan, math.nan, math.nan
     mean = x.sum() / len(x)
@@ -183,13 +183,21 @@ def _resample(t: Floats, x: Floats) -> Floats:
 
 
 @kernel
-def _spectra(t: Floats, x: Floats, basis: Floats) -> Floats:
+def is_increasing(t: Floats) -> bool:
+    wrong = 0
+    for i in range(1, len(t)):
+        wrong += not 0 < t[i] - t[i - 1] < math.inf
+    return not wrong
+
+
+@kernel
+def spectra_of(t: Floats, x: Floats, basis: Floats) -> Floats:
     """A row of Fourier coefficients for each segment, from every run of beats between long gaps."""
+    if not is_increasing(t):
+        raise ValueError("the times of beats must be finite and increasing")
     step = SEGMENT // 2
     covered = 0.0
     for i in range(1, len(t)):
-        if not 0 < t[i] - t[i - 1] < math.inf:
-            raise ValueError("the times of beats must be finite and increasing")
         covered += min(t[i] - t[i - 1], LONGEST_BRIDGE)
     spectra = np.zeros((int(covered * RESAMPLE_RATE) // step + 1, basis.shape[1]))
     found = first = 0
@@ -217,7 +225,7 @@ def _project(segment: Floats, basis: Floats, out: Floats) -> None:
 
 
 @brief_kernel
-def _powers(spectra: Floats) -> tuple[float, float]:
+def powers(spectra: Floats) -> tuple[float, float]:
     if len(spectra) < MIN_SEGMENTS:
         return math.nan, math.nan
     lf = hf = 0.0

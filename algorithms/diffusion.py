@@ -5,11 +5,12 @@ before. All lags' histograms lie in one array, that of lag k from ``offsets[k]``
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.jit import Floats, at, kernel, signed
+from algorithms.jit import Floats, at, brief_kernel, kernel, signed
 
 Integers = NDArray[np.int64]
 Tallies = NDArray[np.int32]
@@ -158,3 +159,11 @@ def diffuse(
     entropy = entropies(bins, offsets)
     delta, r2 = line(lags, entropy)
     return delta, r2, int(trajectory[-1]), entropy
+
+
+@brief_kernel
+def diffuse_briefly(
+    x: Floats, hop: int, stripe: float, fixed: bool, *state: Any
+) -> tuple[float, float, int, Floats]:
+    """`diffuse` for a series as short as a window of beats, without giving up the GIL."""
+    return diffuse(x, hop, stripe, fixed, *state)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.arguments import as_series, ascending, positive
-from algorithms.diffusion import diffuse, extremes, line
+from algorithms.diffusion import diffuse, diffuse_briefly, extremes, line
 from algorithms.intervals import NO_INTERVAL, around
 from algorithms.jit import Floats
 from algorithms.lags import DEFAULT_FIT, lags_of, linear_region
@@ -18,6 +18,9 @@ from algorithms.slices import Slices, Walk
 from algorithms.stripes import Range, choose_stripe, events_of
 
 Convention = Literal["corrected", "2023"]
+
+_LONGEST_BRIEF = 4000
+"""Samples. Up to here a measurement takes less time than handing the GIL over and back."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -211,7 +214,8 @@ class Diffusion:
             state = self._bounds, self._trajectory, lags, self._offsets, self._bins
             hop = hop if hop < len(x) // 3 else 0  # Beyond that, starting afresh is less work.
             stripe = how.stripe
-            delta, r2, events, entropy = diffuse(x, hop, stripe, how.range is not None, *state)
+            run = diffuse_briefly if len(x) <= _LONGEST_BRIEF else diffuse
+            delta, r2, events, entropy = run(x, hop, stripe, how.range is not None, *state)
         else:
             stripe = how.stripe or choose_stripe(x, how.range).stripe
             slices = _slices(x, how, stripe)

@@ -6,10 +6,28 @@ from typing import Any
 
 import msgspec
 
-from streamer.core.records import to_json
-
 _encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder().decode
+
+
+def prepared(value: Any) -> msgspec.Raw:
+    """A value written once, to stand in for it in all that `dumps` is given until it changes.
+
+    >>> dumps({"blocks": prepared([1.5, 2.0])})
+    '{"blocks":[1.5,2.0]}'
+    """
+    return msgspec.Raw(dumps(value))
+
+
+def plain(value: Any) -> Any:
+    """What was given to `prepared`, or any other value as it is."""
+    return loads(bytes(value).decode()) if isinstance(value, msgspec.Raw) else value
+
+
+def _unprepared(value: Any) -> Any:
+    if not isinstance(value, msgspec.Raw):
+        raise TypeError(f"JSON cannot hold a {type(value).__name__}")
+    return plain(value)
 
 
 def dumps(value: Any) -> str:
@@ -23,7 +41,7 @@ def dumps(value: Any) -> str:
     try:
         return _encode(value).decode()
     except (TypeError, ValueError):  # One of numpy's floats, or text with a lone surrogate.
-        return to_json(value)
+        return json.dumps(value, separators=(",", ":"), allow_nan=False, default=_unprepared)
 
 
 def loads(text: str) -> Any:

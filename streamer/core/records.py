@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any, ClassVar, Literal, get_args
 
@@ -154,13 +155,24 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
+@lru_cache(maxsize=64)
+def _iso_minute(minutes: int) -> str:
+    return (
+        (_EPOCH + timedelta(minutes=minutes)).isoformat(timespec="minutes").removesuffix("+00:00")
+    )
+
+
 def iso_time(unix: float) -> str | None:
-    """ISO 8601 in UTC, or None for a time that no calendar has."""
+    """ISO 8601 in UTC, or None for a time that no calendar has.
+
+    >>> iso_time(86_461.25), iso_time(-0.001), iso_time(1e12)
+    ('1970-01-02T00:01:01.250Z', '1969-12-31T23:59:59.999Z', None)
+    """
     try:
-        moment = _EPOCH + timedelta(milliseconds=round(unix * 1000))
+        minutes, milliseconds = divmod(round(unix * 1000), 60_000)
+        return f"{_iso_minute(minutes)}:{milliseconds // 1000:02}.{milliseconds % 1000:03}Z"
     except (OverflowError, ValueError):
         return None
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def _layout(kind: type[Record]) -> tuple[list[str | None], Callable[[Record], tuple[Any, ...]]]:

@@ -14,7 +14,7 @@ from algorithms.stripes import choose_stripe
 from streamer.core.events import Channel
 from streamer.core.records import Json, Quality, Reading
 from streamer.pipeline.analysis import DEFAULT_STRIPE, Analysis
-from streamer.pipeline.index_batch import IndexBatch, fill_in_index
+from streamer.pipeline.batch import WindowBatch, fill_in_index
 
 INSTANT = 2e-6
 """Times in records are rounded to a microsecond."""
@@ -104,7 +104,7 @@ class Meter:
         return True
 
     def read(
-        self, t: float, index: Standing, delta: Standing, batch: IndexBatch | None = None
+        self, t: float, index: Standing, delta: Standing, batch: WindowBatch | None = None
     ) -> Reading:
         """With a `batch`, the reading may lack its index until that has been measured."""
         channel = self.channel
@@ -123,10 +123,10 @@ class Meter:
         reading.chosen.update(self.chosen)
         return reading
 
-    def _measure_index(self, reading: Reading, batch: IndexBatch | None) -> None:
+    def _measure_index(self, reading: Reading, batch: WindowBatch | None) -> None:
         window = self.index.window()
         if batch and self._matching.detrend:  # Such a window carries no work from the last hop.
-            batch.add(reading, window, self._matching, self._analysis.scales)
+            batch.add_index(reading, window, self._matching, self._analysis.scales)
         else:
             result = self.index.measure()
             fill_in_index(reading, result.curve.tolist(), result.index, window)

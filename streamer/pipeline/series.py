@@ -4,22 +4,20 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from algorithms.cleaning import IntervalCleaner, PressureCleaner
-from algorithms.companions import band_powers, variability
-from algorithms.drift import drift
+from algorithms.cleaning import INTERVALS_MS, IntervalCleaner, PressureCleaner
+from algorithms.companions import variability
 from algorithms.incremental import MDEAWindow, ModMSEWindow
 from algorithms.jit import Floats
 from algorithms.ring import RingBuffer
 from streamer.core.delta_notes import PROVISIONAL_BEATS
 from streamer.core.events import Channel, Chunk
-from streamer.core.kinds import Kind
 from streamer.core.records import Quality, Reading
 from streamer.core.units import is_mmhg, seconds_per
 from streamer.pipeline.analysis import Analysis
+from streamer.pipeline.batch import WindowBatch
+from streamer.pipeline.companions import BeatWindow, companions
 from streamer.pipeline.coverage import Coverage
-from streamer.pipeline.index_batch import IndexBatch
 from streamer.pipeline.meter import INSTANT, Meter, Standing, known
 from streamer.pipeline.recent import RecentBeats
 
@@ -40,26 +38,6 @@ def _cleaner(channel: Channel) -> IntervalCleaner | PressureCleaner | None:
     if channel.kind in _POSSIBLE_MMHG:
         return PressureCleaner(*([_POSSIBLE_MMHG[channel.kind]] if is_mmhg(channel.unit) else []))
     return None
-
-
-def companions(
-    kind: Kind, times: Floats, values: Floats, follows: NDArray[np.bool_], detrend: bool
-) -> dict[str, float | None]:
-    """The conventional measures of a window of kept beats.
-
-    `follows` is false for a beat that comes after a lost one.
-    """
-    spread = variability(values, follows)
-    measures = {"mean": spread.mean, "cv": spread.cv, "drift": drift(values, detrend)}
-    if kind == "rr":
-        measures |= {"sdrr": spread.sd, "rmssd": spread.rmssd}
-    try:
-        powers = band_powers(times, values)
-    except ValueError:  # The source gave several beats one time.
-        measures |= dict.fromkeys(("lf", "hf", "lf_hf"), math.nan)
-    else:
-        measures |= {"lf": powers.lf, "hf": powers.hf, "lf_hf": powers.ratio}
-    return {name: known(value) for name, value in measures.items()}
 
 
 class Series:
@@ -94,6 +72,8 @@ class Series:
         # Kept beats wait here until a reading is due: arrays are slow to extend one at a time.
         self._fresh: list[float] = []
         """Three values for each: its time, its value, and whether it follows a kept beat."""
+        self._unjudged: list[float] = []
+        """The time and the value of each beat that `_may_wait`."""
 
     @property
     def parts(self) -> list["Series"]:
@@ -106,21 +86,46 @@ class Series:
             beats += len(chunk.samples)
         return beats >= 20 * self._hop
 
-    def push(self, chunk: Chunk, batch: IndexBatch | None = None) -> list[Reading]:
+    def push(self, chunk: Chunk, batch: WindowBatch | None = None) -> list[Reading]:
         """With a `batch`, the readings are complete only once that has been measured."""
         assert chunk.times is not None
+        times, values = chunk.times.tolist(), chunk.samples.tolist()
+        if not chunk.missing and self._may_wait(times[0], values):
+            for i, t in enumerate(times):
+                self._unjudged += t, values[i]
+            self.t = times[-1]
+            return []
+        self._catch_up()
         if chunk.missing:
             self.lose(chunk.missing, "gap")
-        readings, times = [], chunk.times.tolist()
-        for i, value in enumerate(chunk.samples.tolist()):
+        readings = []
+        for i, value in enumerate(values):
             if reading := self.add(times[i], value, None, batch):
                 readings.append(reading)
         if len(times) > self._hop:
             self._settle()  # Beats that are replayed make no readings, and would pile up.
         return readings
 
+    def _may_wait(self, t: float, values: list[float]) -> bool:
+        """Whether beats from time `t` can bring no reading, and so may be judged with later ones.
+
+        Among thousands of series, fetching one's state from memory costs more than a beat does.
+        """
+        waiting = len(self._unjudged) // 2 + len(values)
+        return (
+            self._since_reading + waiting < self._hop
+            and not self.tap
+            and t > self.meter.silent_until + INSTANT
+            and max(values) * self._scale <= INTERVALS_MS[1]  # A longer one may be a gap.
+        )
+
+    def _catch_up(self) -> None:
+        beats, self._unjudged = self._unjudged, []
+        for i in range(0, len(beats), 2):
+            self.add(beats[i], beats[i + 1])
+
     def add(
-        self, t: float, value: float, fault: Quality | None = None, batch: IndexBatch | None = None
+        self, t: float, value: float, fault: Quality | None = None, batch: WindowBatch | None = None
     ) -> Reading | None:
         """`fault` is what is already known to be wrong with the beat."""
         value *= self._scale
@@ -176,6 +181,7 @@ class Series:
     def keep_history(self) -> None:
         """From now on, remember beats beyond the windows, for another series to be paired with."""
         if self._history is None:
+            self._catch_up()
             self._settle()
             size = self.meter.index_size + HISTORY
             self._history = RingBuffer(size), RingBuffer(size)
@@ -186,10 +192,12 @@ class Series:
     def history(self) -> tuple[Floats, Floats]:
         """The times and the values of those beats."""
         assert self._history
+        self._catch_up()
         self._settle()
         return self._history[0].latest(), self._history[1].latest()
 
     def progress(self) -> tuple[float | None, float | None]:
+        self._catch_up()
         index, delta = self._first - self._index.held, self._first_delta - self._delta.held
         if index <= 0 and delta <= 0:
             return 0.0, 0.0
@@ -244,7 +252,7 @@ class Series:
         quality: Quality = "ok" if held == coverage.size else "warming"
         return Standing(quality, held >= least, span, coverage.missing)
 
-    def _read(self, t: float, batch: IndexBatch | None) -> Reading | None:
+    def _read(self, t: float, batch: WindowBatch | None) -> Reading | None:
         if t < self.meter.silent_until - INSTANT:
             return None
         self._settle()
@@ -256,9 +264,11 @@ class Series:
         if index.measurable and self.channel.kind != "series":
             values = self.meter.index.window()
             times, follows = self._times.latest(len(values)), self._follows.latest(len(values))
-            reading.companions = companions(
-                self.channel.kind, times, values, follows, self._detrend
-            )
+            window = BeatWindow(times, values, follows)
+            if batch:
+                batch.add_companions(reading, window, self._detrend)
+            else:
+                (reading.companions,) = companions(reading.kind, [window], self._detrend)
             if self.channel.kind == "sbp":
                 reading.beats = times.copy(), values.copy()
         elif self._recent and index.quality == "warming" and self._index.held >= RMSSD_BEATS:

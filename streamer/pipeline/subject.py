@@ -11,8 +11,8 @@ from streamer.core.records import Beat, Json, Reading, Record
 from streamer.pipeline import pairing
 from streamer.pipeline.alerts import SubjectAlerts
 from streamer.pipeline.analysis import analysis_for, as_configured, derived_channels
+from streamer.pipeline.batch import WindowBatch
 from streamer.pipeline.hum_notice import HumNotice
-from streamer.pipeline.index_batch import IndexBatch
 from streamer.pipeline.outages import STATE_KEY, Outages
 from streamer.pipeline.quartiles import quartiles
 from streamer.pipeline.series import Series
@@ -57,6 +57,8 @@ class ChannelPipeline:
         self.sent = sent
         self.channel = as_configured(settings, replace(sent, subject=subject or sent.subject))
         self.stalled = False
+        self.is_routine = False
+        """While true, chunks that make no record need no `accept` and no `combine`."""
         self.failure: str | None = None
         self.failed_at: float | None = None
         self.stage: Waveform | Series | None = None
@@ -78,7 +80,7 @@ class ChannelPipeline:
     def parts(self) -> Sequence[Waveform | Series]:
         return self.stage.parts if self.stage else ()
 
-    def push(self, chunks: list[Chunk], batch: IndexBatch | None = None) -> list[Reading | Beat]:
+    def push(self, chunks: list[Chunk], batch: WindowBatch | None = None) -> list[Reading | Beat]:
         """With a `batch`, the readings are complete only once that has been measured."""
         records: list[Reading | Beat] = []
         stage = self.stage
@@ -95,7 +97,7 @@ class ChannelPipeline:
     def fail(self, error: Exception) -> None:
         log.debug("The analysis of %r failed", self.sent.name, exc_info=error)
         self.failure = f"could not be analysed ({error!r}). It will be started afresh."
-        self.stage = None
+        self.stage, self.is_routine = None, False
 
 
 class SubjectPipeline:
@@ -132,6 +134,8 @@ class SubjectPipeline:
         if track is None or changed or t > (track.failed_at or math.inf) + RETRY_SECONDS:
             track = self.tracks[channel.name] = ChannelPipeline(self._settings, channel, self._name)
             self._has_waveform |= bool(channel.rate)
+            for other in self.tracks.values():
+                other.is_routine = False
             for part in track.parts:
                 self._parents[part.channel.name] = part.channel.parent
                 if self._curves.takes(analysis_for(self._settings, part.channel).delta_window):
@@ -150,6 +154,12 @@ class SubjectPipeline:
         """Pass a track's new readings to the alerts and to the measures across channels."""
         name = track.channel.name
         track.stalled = False
+        track.is_routine = (
+            len(self.tracks) == 1
+            and isinstance(track.stage, Series)
+            and track.channel.kind != "sbp"
+            and not self._correlated
+        )
         if self._outages.stalled:
             self._outages.end(name, chunks[0].t)
         records: list[Record] = []
@@ -165,7 +175,7 @@ class SubjectPipeline:
 
     def stall(self, stall: Stall) -> list[Record]:
         if track := self.tracks.get(stall.channel):
-            track.stalled = True
+            track.stalled, track.is_routine = True, False
         self._outages.begin(stall.channel, stall.t - stall.seconds)
         return [*self.combine(), *(() if self._standby else self.alerts.stall(stall))]
 
@@ -207,7 +217,7 @@ class SubjectPipeline:
         records: list[Record] = []
         for track in self.tracks.values():
             records += track.stage.finish() if isinstance(track.stage, Waveform) else ()
-            track.stalled = True
+            track.stalled, track.is_routine = True, False
         return records + self.combine()
 
     def combine(self) -> list[Record]:

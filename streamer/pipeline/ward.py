@@ -7,8 +7,8 @@ import numpy as np
 
 from streamer.core.events import Channel, Chunk, Command, Event, Stall
 from streamer.core.records import Beat, Json, Reading, Record
+from streamer.pipeline.batch import WindowBatch
 from streamer.pipeline.ended import EndedStayPipeline
-from streamer.pipeline.index_batch import IndexBatch
 from streamer.pipeline.meter import Windows
 from streamer.pipeline.series import Series
 from streamer.pipeline.subject import ChannelPipeline, Past, SubjectPipeline
@@ -17,17 +17,22 @@ from streamer.settings.stays import STAY_ACTIONS, Stay
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 _Work = dict[ChannelPipeline, list[Chunk]]
+_Made = dict[ChannelPipeline, list[Reading | Beat]]
 
 _BATCHES = 4
 """Work for other threads is handed over in this many batches, as each handover has a cost."""
+_TRACKS_A_BATCH = 250
+"""Of many small pieces of work, this many are pushed while the batch before is being measured."""
 
 
-def _run(
-    work: list[tuple[ChannelPipeline, list[Chunk]]],
-) -> dict[ChannelPipeline, list[Reading | Beat]]:
-    """Push each track's chunks, and return what each has made."""
-    batch = IndexBatch()
-    made = {track: track.push(chunks, batch) for track, chunks in work}
+def _push(work: list[tuple[ChannelPipeline, list[Chunk]]]) -> tuple[_Made, WindowBatch]:
+    """Push each track's chunks. What each has made is complete once the batch is measured."""
+    batch = WindowBatch()
+    return {track: track.push(chunks, batch) for track, chunks in work}, batch
+
+
+def _complete(pushed: tuple[_Made, WindowBatch]) -> _Made:
+    made, batch = pushed
     try:
         batch.measure()
     except Exception as error:  # Other channels must carry on, as after an error in `push`.
@@ -36,6 +41,25 @@ def _run(
                 track.fail(error)
             if track.failure:
                 records.clear()
+    return made
+
+
+def _run(work: _Work, map: Map) -> _Made:
+    """What each track makes of its chunks. An executor's `map` starts its work at once."""
+    due = [(t, chunks) for t, chunks in work.items() if t.stage and t.stage.is_due(chunks)]
+    made: _Made = {}
+    if len(due) > 1:
+        shares = [due[i::_BATCHES] for i in range(min(_BATCHES, len(due)))]
+        for results in map(lambda share: _complete(_push(share)), shares):
+            made |= results
+    rest = [(track, chunks) for track, chunks in work.items() if track not in made]
+    under_way = []
+    while len(rest) > _TRACKS_A_BATCH:
+        under_way.append(map(_complete, [_push(rest[:_TRACKS_A_BATCH])]))
+        del rest[:_TRACKS_A_BATCH]
+    made |= _complete(_push(rest))
+    for (results,) in under_way:
+        made |= results
     return made
 
 
@@ -88,8 +112,9 @@ class Pipeline:
         work: _Work = {}
         for event in events:
             if isinstance(event, Chunk):
-                track = self._subject(event.channel.subject).track(event.channel, event.t)
-                work.setdefault(track, []).append(event)
+                name = event.channel.subject
+                subject = self._subjects.get(name) or self._subject(name)
+                work.setdefault(subject.track(event.channel, event.t), []).append(event)
             elif isinstance(event, Stall | Command):
                 records += self._work(work, map)
                 records += self._carry_out(event)
@@ -150,17 +175,13 @@ class Pipeline:
         return records
 
     def _work(self, work: _Work, map: Map) -> list[Record]:
-        due = [(t, chunks) for t, chunks in work.items() if t.stage and t.stage.is_due(chunks)]
-        made: dict[ChannelPipeline, list[Reading | Beat]] = {}
-        if len(due) > 1:
-            for results in map(_run, [due[i::_BATCHES] for i in range(min(_BATCHES, len(due)))]):
-                made |= results
-        made |= _run([(track, chunks) for track, chunks in work.items() if track not in made])
+        made = _run(work, map)
         records: list[Record] = []
         subjects: dict[str, SubjectPipeline] = {}
         for track, chunks in work.items():
-            subject = subjects[track.sent.subject] = self._subjects[track.sent.subject]
-            records += subject.accept(track, chunks, made[track])
+            if made[track] or not track.is_routine:
+                subject = subjects[track.sent.subject] = self._subject(track.sent.subject)
+                records += subject.accept(track, chunks, made[track])
         for subject in subjects.values():
             records += subject.combine()
         return records
@@ -170,7 +191,7 @@ def warm_up() -> None:
     """Compile the kernels, or load them from their cache, by using each of them once."""
     t = np.arange(6500) / 100
     wave = 100 + 20 * np.sin(7 * t) ** 9 + np.sin(t * t)
-    times = np.arange(1.0, 301.0)
+    times = np.arange(1.0, 551.0)
     series = 100 + np.sin(times * times)
     waveforms = [Channel("", kind, kind, "", 100.0) for kind in ("ecg", "abp", "ppg")]
     beats = [Channel("", "rr", "rr", "ms"), Channel("", "sbp", "sbp")]

@@ -1,8 +1,11 @@
 """What is usual for one metric of one channel."""
 
+from array import array
 from dataclasses import dataclass, field
 from statistics import median
+from typing import Self
 
+from streamer.core import fast_json
 from streamer.core.records import Json
 
 BLOCKS = 120
@@ -20,17 +23,27 @@ _MAD_TO_SD = 1.4826
 class Baseline:
     """The running median and robust SD of a metric."""
 
-    blocks: list[float] = field(default_factory=list)
+    blocks: "array[float]" = field(default_factory=lambda: array("d"))
     readings: list[float] = field(default_factory=list)
     """Of the block that is being gathered."""
     seconds: float = 0.0
     value: float | None = None
     sd: float = 0.0
     pinned: bool = False
+    _stored_blocks: object = None
+    """They are stored with every reading, but change only with every few."""
+
+    @classmethod
+    def from_state(cls, state: Json) -> Self:
+        blocks = array("d", fast_json.plain(state["blocks"]))
+        return cls(**state | {"blocks": blocks, "readings": list(state["readings"])})
 
     def state(self) -> Json:
+        """Write it with `fast_json`."""
+        if self._stored_blocks is None:
+            self._stored_blocks = fast_json.prepared(self.blocks.tolist())
         return {
-            "blocks": self.blocks,  # This list is replaced, never changed, so it needs no copy.
+            "blocks": self._stored_blocks,
             "readings": self.readings.copy(),
             "seconds": self.seconds,
             "value": self.value,
@@ -51,9 +64,11 @@ class Baseline:
         needed = min(block, FIRST_BLOCK_SECONDS) if self.value is None else block
         if self.seconds < needed - ROUNDING:
             return False
-        self.blocks = [*self.blocks[1 - BLOCKS :], round(median(self.readings), 4)]
-        self.readings, self.seconds = [], 0.0
+        del self.blocks[: 1 - BLOCKS]
+        self.blocks.append(round(median(self.readings), 4))
+        self.readings, self.seconds, self._stored_blocks = [], 0.0, None
         if len(self.blocks) >= FEWEST_BLOCKS:
-            self.value = centre = round(median(self.blocks), 5)
-            self.sd = round(_MAD_TO_SD * median(abs(block - centre) for block in self.blocks), 5)
+            blocks = sorted(self.blocks)  # Their distances then sort quickly too.
+            self.value = centre = round(median(blocks), 5)
+            self.sd = round(_MAD_TO_SD * median([abs(block - centre) for block in blocks]), 5)
         return True

@@ -246,8 +246,7 @@ class ChannelAlerts:
         self._t, self._step, self._signal = state["t"], state["step"], Timer(**state["signal"])
         self._shown = None
         for metric in self._baselines.keys() & state["baselines"].keys():
-            self._baselines[metric] = Baseline(**state["baselines"][metric])
-            self._baselines[metric].readings = list(self._baselines[metric].readings)
+            self._baselines[metric] = Baseline.from_state(state["baselines"][metric])
         for watch in self._watches:
             watch.restore(state["timers"])
         self.open = {alert.class_: alert for alert in map(alert_from, state["open"])}

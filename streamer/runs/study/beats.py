@@ -5,30 +5,22 @@ from array import array
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from algorithms.jit import Floats
 from streamer.core.records import Quality
 from streamer.pipeline import Analysis
 from streamer.pipeline.beats import PAUSE_SECONDS
+from streamer.pipeline.companions import BeatWindow, companions
 from streamer.pipeline.meter import INSTANT
 from streamer.pipeline.pairing import paired_measures
-from streamer.pipeline.series import Series, companions
+from streamer.pipeline.series import Series
 from streamer.runs.study import measuring
 from streamer.runs.study.measuring import Measurement
 from streamer.runs.study.segments import Segment, Segments
 
 FEWEST_FOR_COMPANIONS = 20
-
-
-class _Beats(NamedTuple):
-    times: Floats
-    values: Floats
-    follows: NDArray[np.bool_]
-    """False where beats were lost just before."""
 
 
 class BeatCollector:
@@ -66,7 +58,7 @@ class BeatCollector:
             return result
         measuring.measure_whole(result, beats.values, beats.values)
         if self.channel.kind != "series" and len(beats.values) >= FEWEST_FOR_COMPANIONS:
-            result.companions = companions(self.channel.kind, *beats, self._analysis.detrend)
+            (result.companions,) = companions(self.channel.kind, [beats], self._analysis.detrend)
             if self.channel.kind == "sbp":
                 others = {kind: other._kept_in(segment)[:2] for kind, other in partners.items()}
                 result.companions |= paired_measures(beats.times, beats.values, others, segment.end)
@@ -94,11 +86,11 @@ class BeatCollector:
         counts_from_zero = self._first == self._segments.first
         return -INSTANT if self._segments.at_markers or counts_from_zero else INSTANT
 
-    def _kept_in(self, segment: Segment) -> _Beats:
+    def _kept_in(self, segment: Segment) -> BeatWindow:
         times = np.frombuffer(self._times)
         part = slice(*np.searchsorted(times, np.add((segment.start, segment.end), self._shift)))
         values, follows = np.frombuffer(self._values), np.frombuffer(self._follows, np.bool_)
-        return _Beats(times[part].copy(), values[part].copy(), follows[part].copy())
+        return BeatWindow(times[part].copy(), values[part].copy(), follows[part].copy())
 
     def _lost_in(self, segment: Segment) -> Counter[str]:
         """A hole that crosses a boundary is shared out by time."""

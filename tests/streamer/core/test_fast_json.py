@@ -20,6 +20,11 @@ def test_what_is_stored_reads_back_exactly(value):
     assert repr(json.loads(fast_json.dumps(value))) == repr(json.loads(json.dumps(value)))
 
 
+def test_a_prepared_value_can_be_stored_beside_what_msgspec_refuses():
+    value = {"blocks": fast_json.prepared([1.5]), "value": np.float64(2)}
+    assert json.loads(fast_json.dumps(value)) == {"blocks": [1.5], "value": 2}
+
+
 def test_numpys_floats_can_be_stored():
     assert fast_json.dumps({"ci": np.float64(1.5)}) == '{"ci":1.5}'
 

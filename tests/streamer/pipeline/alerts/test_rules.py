@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from streamer.core import fast_json
 from streamer.core.events import Command, Stall
 from streamer.core.kinds import KINDS
 from streamer.core.records import Reading, Synchrony
@@ -35,7 +36,7 @@ class Bed:
         return self.alerts.command(Command(action, "bed", self.t, **fields))
 
     def restart(self, settings=None):
-        states = json.loads(json.dumps(self.alerts.take_state()))
+        states = json.loads(fast_json.dumps(self.alerts.take_state()))
         self.alerts = SubjectAlerts("bed", settings or self.settings, "salt")
         self.alerts.restore(states)
 
