@@ -24,6 +24,8 @@ _PING_RESPONSE_SECONDS = 0.5
 
 def _length_at(data: bytes, at: int) -> tuple[int, int]:
     """MQTT's variable byte integer, and where it ends. `IndexError` if it is not all there."""
+    if (length := data[at]) < 0x80:
+        return length, at + 1
     length = 0
     for shift in (0, 7, 14, 21):
         byte, at = data[at], at + 1

@@ -9,8 +9,10 @@ from streamer.settings.inputs import HIGHEST_RATE, LOWEST_RATE
 from streamer.sources.roster import RefusedError, printable
 
 _SAMPLE_TYPES = frozenset({int, float, str, type(None)})
-_LATEST_STAMP = 1e11
+LATEST_STAMP = 1e11
 """Seconds: the year 5138. Unix time in milliseconds is beyond it."""
+COUNTS_BELOW = 2**53
+"""Up to here a float holds every whole number."""
 
 
 def malformed(text: str) -> RefusedError:
@@ -39,12 +41,12 @@ def as_number(value: Any, what: str, low: float, high: float, scale: float = 1) 
 
 
 def as_stamp(value: Any, what: str, per_second: float = 1) -> float | None:
-    return as_number(value, what, -_LATEST_STAMP, _LATEST_STAMP, per_second)
+    return as_number(value, what, -LATEST_STAMP, LATEST_STAMP, per_second)
 
 
 def as_stamps(values: Any, what: str, count: int, per_second: float = 1) -> NDArray[np.float64]:
     stamps = as_samples(values, what) / per_second
-    if len(stamps) != count or not (np.abs(stamps) <= _LATEST_STAMP).all():
+    if len(stamps) != count or not (np.abs(stamps) <= LATEST_STAMP).all():
         raise malformed(f"{what} must hold a time for each sample.")
     return stamps
 
@@ -57,7 +59,7 @@ def as_rate(value: Any, what: str) -> float | None:
 def as_count(value: Any, what: str) -> int | None:
     if value is None:
         return None
-    if type(value) not in (int, float) or not 0 <= value < 2**53 or value != int(value):
+    if type(value) not in (int, float) or not 0 <= value < COUNTS_BELOW or value != int(value):
         raise malformed(f"{what} must be a whole number, from 0 up.")
     return int(value)
 

@@ -9,8 +9,9 @@ from streamer.sources.housekeeping import left_out_line
 from streamer.sources.mqtt.check import malformed
 from streamer.sources.mqtt.fields import read_fields
 from streamer.sources.mqtt.packet import Packet
+from streamer.sources.mqtt.routine import Routine
 from streamer.sources.mqtt.selection import REMEDY, LeftOut, Selector
-from streamer.sources.mqtt.shapes import OWN_TOPIC, shape_of
+from streamer.sources.mqtt.shapes import OWN_TOPIC, own, shape_of
 from streamer.sources.mqtt.topics import is_device_report
 from streamer.sources.roster import RefusedError, printable
 
@@ -41,20 +42,26 @@ class Decoder:
             )
 
     def decode(
-        self, levels: list[str], payload: bytes, left_out: LeftOut | None = None
+        self,
+        levels: list[str],
+        payload: bytes,
+        left_out: LeftOut | None = None,
+        routine: Routine | None = None,
     ) -> list[Packet]:
         """`levels` are from `levels_of`. Raises `RefusedError` and nothing else.
 
-        The channels that are not taken are added to `left_out`.
+        The channels that are not taken are added to `left_out`. The topic's `routine` is taught
+        how to read more messages like this one.
         """
         left_out = [] if left_out is None else left_out
         if is_device_report(levels) and levels[-1] not in self._last_levels:
             raise RefusedError("housekeeping", "it is a report on the device itself.")
         body = self._parse(payload)
         mapped = self._fields and (levels[:2] != OWN_TOPIC or not _has_own_keys(body))
+        shape = None if mapped else shape_of(body, levels)
         if mapped and self._fields:
             packets = read_fields(self._fields, body, levels)
-        elif shape := shape_of(body, levels):
+        elif shape:
             packets = shape(body, levels)
         else:
             packets = self._selector.read_object(body, levels, left_out)
@@ -66,6 +73,8 @@ class Decoder:
             packet.channel = printable(packet.channel)
             if not (packet.subject and packet.channel):
                 raise malformed("it names no subject or no channel. Set subject and channel.")
+        if routine and shape is own:
+            routine.learn(payload, packets[0])
         if not mapped:
             packets = self._selector.signals(packets, left_out)
         if left_out and not packets:

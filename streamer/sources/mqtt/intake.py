@@ -18,6 +18,7 @@ from streamer.sources.mqtt.decoder import Decoder, levels_of
 from streamer.sources.mqtt.marks import Marks, mark_of
 from streamer.sources.mqtt.packet import Packet
 from streamer.sources.mqtt.receipts import MOST_WITHHELD, Receipt
+from streamer.sources.mqtt.routine import Routine
 from streamer.sources.mqtt.selection import REMEDY, LeftOut
 from streamer.sources.mqtt.sequencer import Message
 from streamer.sources.mqtt.stream import Stream
@@ -57,6 +58,7 @@ class _Topic:
     messages: Allowance
     samples: Allowance
     waiting: deque[Delivery] = field(default_factory=deque)
+    routine: Routine = field(default_factory=Routine)
     bytes: int = 0
     queued_at: float = 0.0
     """Since when it has waited for its turn, by the monotonic clock."""
@@ -228,12 +230,17 @@ class Intake:
             self._queue(topic)
         return count, weight
 
-    def _read(self, topic: _Topic, delivery: Delivery) -> None:
+    def _decode(self, topic: _Topic, delivery: Delivery) -> list[Packet]:
         left_out: LeftOut = []
-        packets = self._decoder.decode(topic.levels, delivery.payload, left_out)
+        packets = self._decoder.decode(topic.levels, delivery.payload, left_out, topic.routine)
         if left_out and not topic.told:
             topic.told, line = True, left_out_line(left_out)
             self._roster.tell(line, f"{printable(delivery.topic)}: {line} {REMEDY}")
+        return packets
+
+    def _read(self, topic: _Topic, delivery: Delivery) -> None:
+        usual = topic.routine.read(delivery.payload)
+        packets = [usual] if usual else self._decode(topic, delivery)
         samples = 0
         for packet in packets:
             samples += len(packet.samples)

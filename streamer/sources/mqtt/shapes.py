@@ -27,13 +27,13 @@ _KINDS: dict[str, Kind] = {kind: kind for kind in KINDS}
 def shape_of(body: Any, levels: list[str]) -> Shape | None:
     """None for a JSON object of no known shape."""
     if levels[:2] == OWN_TOPIC:
-        return _own
+        return own
     if isinstance(body, list) and body and isinstance(body[0], dict):
         return _senml
     if not isinstance(body, dict):
         return _bare
     if "samples" in body and not body.keys().isdisjoint(("kind", "rate", "seq", "t")):
-        return _own
+        return own
     if "physio_id" in body:
         return _bedside
     if "deviceId" in body and "dataType" in body:
@@ -46,7 +46,7 @@ def shape_of(body: Any, levels: list[str]) -> Shape | None:
     return None
 
 
-def _own(body: Any, levels: list[str]) -> list[Packet]:
+def own(body: Any, levels: list[str]) -> list[Packet]:
     if not isinstance(body, dict):
         raise malformed('it must be a JSON object, such as {"kind":"rr","samples":[812]}.')
     if levels[:2] == OWN_TOPIC:
