@@ -71,6 +71,7 @@ class Wearables:
         """Send the past of the first `MODELS` devices. Returns the number of beats."""
         pasts = [series[: past_beats(device)] for device, series in enumerate(self._series)]
         self._send([self._message(d, 0, b",".join(past)) for d, past in enumerate(pasts)])
+        self._await_answers()
         return sum(map(len, pasts))
 
     def start(self) -> None:
@@ -91,9 +92,12 @@ class Wearables:
         return _packet(_PUBLISH_AT_QOS_1, self._topics[device] + packet_id + _BODY % (seq, samples))
 
     def _send(self, messages: list[bytes]) -> None:
-        """It returns once the broker has acknowledged them."""
+        """Answers are read a turn later, together: waking for each costs more than sending."""
+        self._await_answers(but=len(messages))
         self._socket.sendall(b"".join(messages))
-        while self._answered < _ACK_BYTES * self._published:
+
+    def _await_answers(self, but: int = 0) -> None:
+        while self._answered < _ACK_BYTES * (self._published - but):
             answers = self._socket.recv(65_536)
             assert answers, "the broker hung up"
             self._answered += len(answers)
@@ -113,3 +117,4 @@ class Wearables:
             turns, self.sent = due, self.sent + len(messages)
             self._send(messages)
             self.cpu = time.thread_time()
+        self._await_answers()

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -19,6 +20,8 @@ T = TypeVar("T")
 Pace = Literal["quick", "slow", "worker"]
 """Reads of each pace have threads of their own, so that an alert never queues behind a week's
 trend, nor a trend behind the worker."""
+_IDLE_SHARE, _IDLE_PAUSES = 0.01, (1.0, 10.0)
+"""The share of a core that reading for no page may take, and the pauses that it stays between."""
 
 
 class Source:
@@ -52,8 +55,11 @@ class Source:
 
     async def keep_reading(self) -> NoReturn:
         """Read the overview even while no page is open, to learn how often each sender sends."""
+        shortest, longest = _IDLE_PAUSES
         while True:
+            began = time.process_time()
             with suppress(UserError):  # A page that opens will say so.
                 await self.read(lambda *_: None)
+            pause = (time.process_time() - began) / _IDLE_SHARE if self.first_read.is_set() else 0.0
             self.first_read.set()
-            await asyncio.sleep(1.0)
+            await asyncio.sleep(min(max(pause, shortest), longest))

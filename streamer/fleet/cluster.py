@@ -2,6 +2,7 @@
 
 import logging
 import re
+from importlib import import_module
 from typing import Any
 
 from streamer.core.addresses import is_loopback
@@ -14,6 +15,12 @@ _ADDRESS = re.compile(r"(?:(?P<scheme>tcp|tls)://)?(?P<host>[\w.-]+|\[[\da-fA-F:
 _LOOPBACK = "127.0.0.1"
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 """A terminal sends Ctrl-C to the workers too, but the command must stop their shards first."""
+_NO_SELF_WATCHING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+"""Dask samples itself many times a second for its status page, which a local cluster lacks."""
 
 
 def distributed() -> Any:
@@ -63,7 +70,9 @@ def unreachable(address: str, error: BaseException) -> UserError:
 
 def local_cluster(workers: int, **options: Any) -> Any:
     """A ``distributed.LocalCluster``. Dask's defaults would listen on every interface."""
-    return distributed().LocalCluster(
+    library = distributed()
+    import_module("dask.config").set(_NO_SELF_WATCHING)
+    return library.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         processes=True,
