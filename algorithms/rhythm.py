@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.jit import Floats, kernel
+from algorithms.jit import Floats, brief_kernel
 
 BEATS = 64
 """The window that is judged."""
@@ -42,7 +42,7 @@ TO_BECOME = Criteria(jumps=0.5, spread=0.1, memory=0.15)
 TO_STAY = Criteria(jumps=0.4, spread=0.08, memory=0.3)
 
 
-@kernel
+@brief_kernel
 def effective_spread(intervals: Floats) -> float:
     """How unpredictable the next interval is, as a share of the mean interval.
 
@@ -59,7 +59,7 @@ def effective_spread(intervals: Floats) -> float:
     return float(sd / intervals.mean())
 
 
-@kernel
+@brief_kernel
 def memory(intervals: Floats) -> float:
     """The root mean square of the autocorrelation at lags 1 to `LAGS`.
 
