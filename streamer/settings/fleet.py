@@ -6,21 +6,10 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
+from streamer.core.topic_filters import covering
 from streamer.settings.base import Table
 from streamer.settings.inputs import Text
 from streamer.settings.mqtt import check_filter
-
-
-def filters_overlap(first: str, second: str) -> bool:
-    """Whether some topic matches both MQTT filters."""
-    ours, theirs = first.split("/"), second.split("/")
-    for a, b in zip(ours, theirs, strict=False):
-        if "#" in (a, b):
-            return True
-        if a != b and "+" not in (a, b):
-            return False
-    shorter, longer = sorted((ours, theirs), key=len)
-    return longer[len(shorter) :] in ([], ["#"])  # "ward/#" also matches "ward".
 
 
 class ShardSettings(Table):
@@ -65,7 +54,7 @@ class FleetSettings(Table):
             if first.name.lower() == second.name.lower():
                 raise ValueError(f"two shards are named {first.name}: rename one")
             for a, b in product(first.topics, second.topics):
-                if filters_overlap(a, b):
+                if covering(a, b):
                     raise ValueError(
                         f"the shards {first.name} ({a}) and {second.name} ({b}) overlap, and would "
                         "both follow some subjects: narrow one's topics"

@@ -7,6 +7,7 @@ from itertools import combinations
 
 from streamer.core.errors import UserError
 from streamer.core.records import Json
+from streamer.core.topic_filters import covering
 from streamer.sources.roster import Roster
 from streamer.transports.mqtt_client import Client
 
@@ -26,22 +27,6 @@ def refuse_shared(filters: Sequence[str]) -> None:
             )
 
 
-def _covering(first: str, second: str) -> str | None:
-    """The narrowest filter that matches all that two do, or None if no topic matches both."""
-    a, b = first.split("/"), second.split("/")
-    if a[0] != b[0] and "$" in (a[0][:1], b[0][:1]):  # No wildcard matches a leading $.
-        return None
-    levels: list[str] = []
-    for i in range(max(len(a), len(b))):
-        pair = a[i : i + 1] + b[i : i + 1]
-        if "#" in pair:
-            return "/".join([*levels, "#"])
-        if len(pair) < 2 or (pair[0] != pair[1] and "+" not in pair):
-            return None
-        levels.append(pair[0] if pair[0] == pair[1] else "+")
-    return "/".join(levels)
-
-
 def without_overlap(filters: Sequence[str]) -> dict[str, list[str]]:
     """Filters of which no two match one topic, each with the given ones that it stands for.
 
@@ -53,7 +38,7 @@ def without_overlap(filters: Sequence[str]) -> dict[str, list[str]]:
     merged = {topic: [topic] for topic in filters}
     while True:
         for first, second in combinations(merged, 2):
-            if wider := _covering(first, second):
+            if wider := covering(first, second):
                 merged[wider] = merged.pop(first) + merged.pop(second) + merged.pop(wider, [])
                 break
         else:

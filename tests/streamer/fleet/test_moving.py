@@ -8,6 +8,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from streamer.core.events import Command
 from streamer.core.records import Marker
+from streamer.core.topic_filters import covering
 from streamer.fleet import shard
 from streamer.fleet.shard import CheckpointingWriter, Ownership
 from streamer.fleet.shared import SharedFolder
@@ -17,7 +18,6 @@ from streamer.session.reader import Session
 from streamer.session.update import Update
 from streamer.session.writer import SessionWriter
 from streamer.settings import Settings
-from streamer.settings.fleet import filters_overlap
 from tests.support.fleet import stored
 from tests.support.sessions import BEATS, alert, beats, reading
 
@@ -136,4 +136,4 @@ def test_filters_overlap_just_when_a_topic_matches_both():
     filters = [*paths("ab+", 2), "#", *(f"{path}/#" for path in paths("ab+", 2))]
     matches = {f: {t for t in paths("ab", 3) if topic_matches_sub(f, t)} for f in filters}
     for first, second in product(filters, repeat=2):
-        assert filters_overlap(first, second) == bool(matches[first] & matches[second])
+        assert bool(covering(first, second)) == bool(matches[first] & matches[second])
