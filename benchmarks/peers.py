@@ -14,6 +14,7 @@ import sys
 import time
 import venv
 from collections.abc import Callable
+from dataclasses import astuple
 from pathlib import Path
 
 import antropy
@@ -125,7 +126,7 @@ def rolling(name: str, kind: type, one_shot: Callable, window: int, hop: int, **
         for start in range(window, len(x), hop):
             (last,) = roller.push(x[start : start + hop])
         seconds = (time.perf_counter() - began) / hops
-        assert repr(last) == repr(one_shot(x[-window:], **options))
+        np.testing.assert_equal(astuple(last), astuple(one_shot(x[-window:], **options)))
         return seconds
 
     windows = [x[start : start + window] for start in range(hop, len(x) - window + 1, hop)]
