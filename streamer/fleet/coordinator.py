@@ -169,8 +169,11 @@ class Shard:
             began = time.monotonic()
             try:
                 await self._run_once()
-            except Exception:
+            except Exception as error:
                 log.debug("The %s could not be submitted", self.name, exc_info=True)
+                # A scheduler that is away is reported as such, and raises all sorts meanwhile.
+                if self.client.status == "running" and not isinstance(error, OSError):
+                    self._tell(f"Dask would not take it ({error!r}). Check Dask's versions.")
             steady = time.monotonic() - began > self._move_seconds or not self.problem
             pause = _RESTART_PAUSES[0] if steady else min(2 * pause, _RESTART_PAUSES[1])
             await asyncio.sleep(pause)
@@ -208,7 +211,7 @@ class Shard:
 
     async def _live_workers(self) -> dict[str, str]:
         """The host of each worker whose heartbeat goes on."""
-        identity = self.client.scheduler.identity(n_workers=-1)
+        identity = self.client.scheduler.identity()
         workers = (await asyncio.wait_for(identity, _CALL_SECONDS))["workers"]
         newest = max((about["last_seen"] for about in workers.values()), default=0.0)
         return {
