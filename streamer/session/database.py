@@ -28,7 +28,7 @@ def file_uri(absolute: PurePath) -> str:
 def _open(path: Path, options: str) -> sqlite3.Connection:
     uri = f"{file_uri(path.resolve())}?{options}"
     return sqlite3.connect(
-        uri, BUSY_SECONDS, uri=True, isolation_level=None, check_same_thread=False
+        uri, timeout=BUSY_SECONDS, uri=True, isolation_level=None, check_same_thread=False
     )
 
 
