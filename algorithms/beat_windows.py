@@ -5,7 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.companions import BASIS, is_increasing, moments, powers, spectra_of
+from algorithms.companions import (
+    BASIS,
+    BandPowers,
+    Variability,
+    is_increasing,
+    moments,
+    powers,
+    spectra_of,
+)
 from algorithms.drift import drift
 from algorithms.jit import Floats, kernel
 
@@ -16,13 +24,16 @@ def measures_of_each(
     follows: NDArray[np.bool_],
     lengths: NDArray[np.int64],
     detrend: bool,
-) -> Floats:
-    """A row of mean, SD, RMSSD, drift, LF and HF for each of several windows that lie end to end.
+) -> list[tuple[Variability, float, BandPowers]]:
+    """The `variability`, `drift` and `band_powers` of each of several windows that lie end to end.
 
-    They are those of `variability`, `drift` and `band_powers`. A window in which several beats
-    have one time gets NaN for LF and HF.
+    A window in which several beats have one time gets NaN for its powers.
     """
-    return _measures_of_each(times, values, follows, lengths, detrend, BASIS)
+    rows = _measures_of_each(times, values, follows, lengths, detrend, BASIS)
+    return [
+        (Variability.of(mean, sd, rmssd), drifted, BandPowers.of(lf, hf))
+        for mean, sd, rmssd, drifted, lf, hf in rows.tolist()
+    ]
 
 
 @kernel

@@ -5,6 +5,7 @@ Results are in the units of the input, and NaN where the window cannot give one.
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,6 +39,10 @@ class Variability:
     """The coefficient of variation, in %."""
     rmssd: float
 
+    @classmethod
+    def of(cls, mean: float, sd: float, rmssd: float) -> Self:
+        return cls(mean, sd, 100 * sd / mean if mean > 0 else math.nan, rmssd)
+
 
 @dataclass(frozen=True, slots=True)
 class BandPowers:
@@ -46,6 +51,10 @@ class BandPowers:
     lf: float
     hf: float
     ratio: float
+
+    @classmethod
+    def of(cls, lf: float, hf: float) -> Self:
+        return cls(lf, hf, lf / hf if hf > 0 else math.nan)
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,8 +78,7 @@ def variability(values: ArrayLike, follows: ArrayLike | None = None) -> Variabil
     joined = np.ones(len(x), np.bool_) if follows is None else np.ascontiguousarray(follows, bool)
     if joined.shape != x.shape:
         raise ValueError("follows needs one entry for each value")
-    mean, sd, rmssd = moments(x, joined)
-    return Variability(mean, sd, 100 * sd / mean if mean > 0 else math.nan, rmssd)
+    return Variability.of(*moments(x, joined))
 
 
 def pulse_pressure(systolic: ArrayLike, diastolic: ArrayLike) -> float:
@@ -86,8 +94,7 @@ def band_powers(times: ArrayLike, values: ArrayLike) -> BandPowers:
     detrended and Hann-windowed.
     """
     t, x = _rows(times, values)
-    lf, hf = powers(spectra_of(t, x, BASIS))
-    return BandPowers(lf, hf, lf / hf if hf > 0 else math.nan)
+    return BandPowers.of(*powers(spectra_of(t, x, BASIS)))
 
 
 def baroreflex(times: ArrayLike, systolic: ArrayLike, intervals: ArrayLike) -> Baroreflex:

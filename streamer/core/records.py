@@ -1,6 +1,7 @@
 """What comes out of the pipeline. Times are in seconds from the start of the session or file."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -153,6 +154,11 @@ Record = Reading | Beat | Synchrony | Alert | Marker
 _FLATTENED = ("companions", "levels", "chosen")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
+
+def known(value: float) -> float | None:
+    """The value, or None for NaN or infinity, which a record cannot hold."""
+    return value if math.isfinite(value) else None
 
 
 @lru_cache(maxsize=64)

@@ -13,7 +13,7 @@ from algorithms.jit import Floats
 from algorithms.ranks import rank_type
 from algorithms.scales import count_scales_of_each
 from streamer.core.kinds import Kind
-from streamer.core.records import Reading
+from streamer.core.records import Reading, known
 from streamer.pipeline.companions import BeatWindow, companions
 
 _MOST_WAITING = 500
@@ -29,7 +29,7 @@ def fill_in_index(reading: Reading, curve: list[float], index: float, window: Fl
         return
     elif reading.quality == "ok":
         reading.quality = "few_events"
-    reading.curve = [value if math.isfinite(value) else None for value in curve]
+    reading.curve = [known(value) for value in curve]
     reading.sampen = reading.curve[0]
 
 

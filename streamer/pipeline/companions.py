@@ -1,6 +1,5 @@
 """The conventional measures that a reading of a beat series carries beside its index."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.beat_windows import measures_of_each
+from algorithms.companions import BandPowers, Variability
 from algorithms.jit import Floats
 from streamer.core.kinds import Kind
+from streamer.core.records import known
 
 Companions = dict[str, float | None]
 
@@ -33,13 +34,12 @@ def companions(kind: Kind, windows: Sequence[BeatWindow], detrend: bool) -> list
         np.array([*map(len, values)], np.int64),
         detrend,
     )
-    return [_named(kind, row) for row in rows.tolist()]
+    return [_named(kind, *row) for row in rows]
 
 
-def _named(kind: Kind, row: list[float]) -> Companions:
-    mean, sd, rmssd, drift, lf, hf = row
-    measures = {"mean": mean, "cv": 100 * sd / mean if mean > 0 else math.nan, "drift": drift}
+def _named(kind: Kind, spread: Variability, drift: float, powers: BandPowers) -> Companions:
+    measures = {"mean": spread.mean, "cv": spread.cv, "drift": drift}
     if kind == "rr":
-        measures |= {"sdrr": sd, "rmssd": rmssd}
-    measures |= {"lf": lf, "hf": hf, "lf_hf": lf / hf if hf > 0 else math.nan}
-    return {name: value if math.isfinite(value) else None for name, value in measures.items()}
+        measures |= {"sdrr": spread.sd, "rmssd": spread.rmssd}
+    measures |= {"lf": powers.lf, "hf": powers.hf, "lf_hf": powers.ratio}
+    return {name: known(value) for name, value in measures.items()}

@@ -12,7 +12,7 @@ from algorithms.lags import DEFAULT_FIT, lags_of
 from algorithms.mdea import mdea, method
 from algorithms.stripes import choose_stripe
 from streamer.core.events import Channel
-from streamer.core.records import Json, Quality, Reading
+from streamer.core.records import Json, Quality, Reading, known
 from streamer.pipeline.analysis import DEFAULT_STRIPE, Analysis
 from streamer.pipeline.batch import WindowBatch, fill_in_index
 
@@ -46,11 +46,6 @@ class Standing:
     measurable: bool
     span: float
     missing: float
-
-
-def known(value: float) -> float | None:
-    """The value, or None for NaN or infinity, which a record cannot hold."""
-    return value if math.isfinite(value) else None
 
 
 class Meter:

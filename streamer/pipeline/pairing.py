@@ -10,8 +10,8 @@ import numpy as np
 from algorithms.companions import baroreflex, pulse_pressure
 from algorithms.jit import Floats
 from streamer.core.events import Channel
-from streamer.core.records import Reading
-from streamer.pipeline.meter import INSTANT, known
+from streamer.core.records import Reading, known
+from streamer.pipeline.meter import INSTANT
 from streamer.pipeline.series import Series
 
 KINDS = ("rr", "dbp")

@@ -12,13 +12,13 @@ from algorithms.jit import Floats
 from algorithms.ring import RingBuffer
 from streamer.core.delta_notes import PROVISIONAL_BEATS
 from streamer.core.events import Channel, Chunk
-from streamer.core.records import Quality, Reading
+from streamer.core.records import Quality, Reading, known
 from streamer.core.units import is_mmhg, seconds_per
 from streamer.pipeline.analysis import Analysis
 from streamer.pipeline.batch import WindowBatch
 from streamer.pipeline.companions import BeatWindow, companions
 from streamer.pipeline.coverage import Coverage
-from streamer.pipeline.meter import INSTANT, Meter, Standing, known
+from streamer.pipeline.meter import INSTANT, Meter, Standing
 from streamer.pipeline.recent import RecentBeats
 
 PROVISIONAL = 0.4

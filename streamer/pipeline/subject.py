@@ -163,7 +163,7 @@ class SubjectPipeline:
         if self._outages.stalled:
             self._outages.end(name, chunks[0].t)
         records: list[Record] = []
-        if track.stage and self.alerts.stream_fault(name):
+        if track.stage:
             records += self.alerts.flowing(name, chunks[0].t)
         if made:
             records += self._route(made)

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from algorithms.synchrony import synchrony
-from streamer.core.records import Synchrony
-from streamer.pipeline.meter import known
+from streamer.core.records import Synchrony, known
 from streamer.settings.analysis import SynchronySettings
 
 POINTS = 120

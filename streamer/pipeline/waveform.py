@@ -10,13 +10,13 @@ from algorithms.beats.detector import LATENCY
 from algorithms.breathing import breath_rate
 from algorithms.jit import Floats
 from streamer.core.events import Channel, Chunk
-from streamer.core.records import Beat, Json, Quality, Reading
+from streamer.core.records import Beat, Json, Quality, Reading, known
 from streamer.pipeline.analysis import Analysis
 from streamer.pipeline.beats import BeatFinder
 from streamer.pipeline.conditioning import MOST_HELD, Conditioning
 from streamer.pipeline.conditioning import Epoch as Epoch
 from streamer.pipeline.coverage import Coverage
-from streamer.pipeline.meter import Meter, Standing, known
+from streamer.pipeline.meter import Meter, Standing
 from streamer.pipeline.series import Series
 
 _GREATEST = 1e100

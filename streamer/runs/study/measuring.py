@@ -12,10 +12,9 @@ from algorithms.entropy import modmse
 from algorithms.jit import Floats
 from algorithms.mdea import MDEAResult, mdea
 from streamer.core.events import Channel
-from streamer.core.records import LINEAR_R2, Json, Reading
+from streamer.core.records import LINEAR_R2, Json, Reading, known
 from streamer.pipeline import Analysis
 from streamer.pipeline.analysis import MOST_MISSING
-from streamer.pipeline.meter import known
 from streamer.runs.study.segments import Segment
 
 FEWEST_FOR_INDEX, FEWEST_FOR_DELTA = 200, 500
