@@ -10,14 +10,14 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from algorithms.arguments import whole
-from algorithms.entropy import EntropyResult, Matching
+from algorithms.diffusion.mdea import Diffusion, MDEAResult, Method
+from algorithms.entropy.multiscale import EntropyResult, Matching
+from algorithms.entropy.ranks import rank_type
+from algorithms.entropy.recount import recount_scales
+from algorithms.entropy.scales import count_scales
 from algorithms.jit import Floats
-from algorithms.mdea import Diffusion, MDEAResult, Method
-from algorithms.ranks import rank_type
-from algorithms.recount import recount_scales
 from algorithms.results import with_details
 from algorithms.ring import RingBuffer
-from algorithms.scales import count_scales
 
 _Result = TypeVar("_Result")
 

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from algorithms.diffusion import Integers
+from algorithms.diffusion.kernels import Integers
+from algorithms.diffusion.mdea import mdea
+from algorithms.diffusion.stripes import events_of
 from algorithms.jit import Floats
-from algorithms.mdea import mdea
-from algorithms.stripes import events_of
 
 if TYPE_CHECKING:
-    from algorithms.entropy import EntropyResult
-    from algorithms.mdea import MDEAResult
+    from algorithms.diffusion.mdea import MDEAResult
+    from algorithms.entropy.multiscale import EntropyResult
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 """Okabe and Ito's palette, which readers with a colour deficiency can tell apart."""

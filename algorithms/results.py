@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
-from algorithms.diffusion import FEWEST_SLICES, Integers
+from algorithms.diffusion.kernels import FEWEST_SLICES, Integers
+from algorithms.diffusion.stripes import Range
 from algorithms.jit import Floats
-from algorithms.stripes import Range
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

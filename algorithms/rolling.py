@@ -5,11 +5,11 @@ from typing import Generic, Literal, TypeVar
 from numpy.typing import ArrayLike
 
 from algorithms.arguments import as_series, whole
-from algorithms.entropy import EntropyResult, matching
+from algorithms.diffusion.mdea import Convention, MDEAResult, method
+from algorithms.diffusion.slices import Walk
+from algorithms.diffusion.stripes import Range
+from algorithms.entropy.multiscale import EntropyResult, matching
 from algorithms.incremental import IncrementalWindow, MDEAWindow, ModMSEWindow
-from algorithms.mdea import Convention, MDEAResult, method
-from algorithms.slices import Walk
-from algorithms.stripes import Range
 
 _Result = TypeVar("_Result")
 

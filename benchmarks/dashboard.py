@@ -23,7 +23,7 @@ import paho.mqtt.client as mqtt
 import psutil
 from playwright.sync_api import BrowserContext, sync_playwright
 
-from dashboards.process import DashboardProcess
+from dashboards.server.process import DashboardProcess
 from streamer.core.events import Channel, Chunk
 from streamer.core.records import Reading
 from streamer.session.reader import Session

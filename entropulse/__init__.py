@@ -10,11 +10,11 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from algorithms.entropy import EntropyResult, modmse, mse, sample_entropy
+    from algorithms.diffusion.mdea import MDEAResult, mdea
+    from algorithms.diffusion.stripes import StripeChoice, choose_stripe
+    from algorithms.entropy.multiscale import EntropyResult, modmse, mse, sample_entropy
     from algorithms.generators import pink_noise, renewal_events, white_noise
-    from algorithms.mdea import MDEAResult, mdea
     from algorithms.rolling import RollingMDEA, RollingModMSE
-    from algorithms.stripes import StripeChoice, choose_stripe
     from entropulse._analysis import AnalysisResult, analyze
     from entropulse._monitor import Monitor, Record
     from entropulse._recording import Recording, read
@@ -45,11 +45,11 @@ __all__ = [
     "white_noise",
 ]
 _MODULES = {
-    "algorithms.entropy": ("EntropyResult", "modmse", "mse", "sample_entropy"),
+    "algorithms.entropy.multiscale": ("EntropyResult", "modmse", "mse", "sample_entropy"),
     "algorithms.generators": ("pink_noise", "renewal_events", "white_noise"),
-    "algorithms.mdea": ("MDEAResult", "mdea"),
+    "algorithms.diffusion.mdea": ("MDEAResult", "mdea"),
     "algorithms.rolling": ("RollingMDEA", "RollingModMSE"),
-    "algorithms.stripes": ("StripeChoice", "choose_stripe"),
+    "algorithms.diffusion.stripes": ("StripeChoice", "choose_stripe"),
     "entropulse._analysis": ("AnalysisResult", "analyze"),
     "entropulse._monitor": ("Monitor", "Record"),
     "entropulse._recording": ("Recording", "read"),

@@ -9,7 +9,7 @@ import wfdb
 from scipy.signal import resample_poly
 from wfdb.processing import compare_annotations
 
-from algorithms.beats import BeatDetector, EcgBeats, PressureBeats, PulseBeats
+from algorithms.heart.beats import BeatDetector, EcgBeats, PressureBeats, PulseBeats
 from benchmarks.validation.running import table
 
 BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms.companions import band_powers, baroreflex, variability
+from algorithms.heart.companions import band_powers, baroreflex, variability
 from benchmarks.validation.running import table
 from tests.algorithms.spectra import naive_baroreflex, naive_powers, reflex
 

@@ -104,7 +104,7 @@ def _loss_rows(data: Path) -> Iterator[tuple[object, ...]]:
 
 
 def tables(data: Path) -> str:
-    logging.getLogger("streamer.pipeline.hum_notice").setLevel(logging.ERROR)
+    logging.getLogger("streamer.pipeline.subject.hum_notice").setLevel(logging.ERROR)
     of_hum = "Rate, Hz", "Hum, µV RMS", "Found in", "Readings kept", "Index: mean error, worst run"
     of_hum += "Worst single reading", "With `notch = false`"
     of_loss = "Signal", "Packets lost", "Readings kept (with `bridge = 0`)", "Bias of the index"

@@ -5,7 +5,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from algorithms.filters import Conditioner
+from algorithms.conditioning.filters import Conditioner
 from benchmarks.validation.running import analyse, raised, readings, table
 
 INDUCTIONS = {"case2": 245, "case9": 1250, "case13": 930, "case22": 295}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms.lags import DEFAULT_FIT, lags_of, linear_region
+from algorithms.diffusion.lags import DEFAULT_FIT, lags_of, linear_region
 from benchmarks.validation.running import table
 from entropulse import mdea, modmse, pink_noise, renewal_events, white_noise
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from algorithms.beats import EcgBeats, PressureBeats
-from algorithms.filters import Conditioner
+from algorithms.conditioning.filters import Conditioner
+from algorithms.heart.beats import EcgBeats, PressureBeats
 from benchmarks.validation.running import column, readings, table
 from entropulse import mdea
 from streamer.core.events import Channel, Chunk
 from streamer.core.records import LINEAR_R2, Reading, Synchrony
 from streamer.pipeline import Pipeline, analysis_for
-from streamer.pipeline.synchrony import DeltaCurves
+from streamer.pipeline.subject.synchrony import DeltaCurves
 from streamer.settings import Settings
 
 RATE = 250

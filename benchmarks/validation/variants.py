@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from algorithms import rhythm
+from algorithms.heart import rhythm
 from streamer.core.records import Reading
-from streamer.pipeline.recent import RHYTHM_BEATS
+from streamer.pipeline.series.recent import RHYTHM_BEATS
 from streamer.settings.alerts import AlertSettings, Rule
 from streamer.settings.default_rules import DEFAULT_RULES
 

@@ -17,12 +17,12 @@ from tornado.web import Application, RedirectHandler, StaticFileHandler
 
 from dashboards.fleet.relay import Relay
 from dashboards.fleet.ward import FleetWard
-from dashboards.listening import password_for, tls_for
 from dashboards.markup import templates
-from dashboards.source import Source
-from dashboards.web import handlers
-from dashboards.web.access import Access
-from dashboards.web.headers import SafetyHeaders
+from dashboards.server import handlers
+from dashboards.server.access import Access
+from dashboards.server.headers import SafetyHeaders
+from dashboards.server.listening import password_for, tls_for
+from dashboards.server.source import Source
 from streamer.core.errors import UserError
 from streamer.fleet import health
 from streamer.fleet.coordinator import Shard

@@ -24,7 +24,7 @@ from dashboards.pages.header import header
 from dashboards.pages.panel import Drawing, Panel, Snapshot
 from dashboards.pages.view import View
 from dashboards.plots.theme import THEME
-from dashboards.source import Source
+from dashboards.server.source import Source
 from streamer.core.errors import UserError
 from streamer.core.records import Json, to_json
 from streamer.session.reader import Session

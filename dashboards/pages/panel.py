@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 from dashboards.pages.view import View
-from dashboards.source import Pace
-from dashboards.worker import Worker
+from dashboards.server.source import Pace
+from dashboards.server.worker import Worker
 from streamer.core.records import Json
 from streamer.session.reader import Session
 from streamer.session.views.overview import Overview

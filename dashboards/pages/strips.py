@@ -10,10 +10,10 @@ from dashboards.markup import part
 from dashboards.pages.numbers import Numbers, alerts_at, numbers
 from dashboards.pages.panel import Drawing, Snapshot
 from dashboards.pages.spans import time_axis
+from dashboards.pages.subject_form import proposed_levels
 from dashboards.plots import theme
 from dashboards.plots.small import small_trend
 from dashboards.plots.trend import TimeAxis, TrendPlot
-from dashboards.subject_form import proposed_levels
 from dashboards.watching import conditions, drawn_metrics, further_thresholds, thresholds
 from streamer.core.records import Marker
 from streamer.session.views import history, moments

@@ -14,8 +14,8 @@ from dashboards.pages.numbers import Numbers, alerts_at, numbers
 from dashboards.pages.panel import Drawing, Panel, Snapshot
 from dashboards.pages.spans import cursor_of, plot_facts, spans_part, trend_inputs
 from dashboards.pages.strips import Strips
+from dashboards.pages.subject_form import threshold_fields
 from dashboards.plots.signal import SignalPlot
-from dashboards.subject_form import threshold_fields
 from dashboards.watching import drawn_metrics
 from streamer.session.reader import StoredChannel
 from streamer.session.views.overview import SubjectOverview

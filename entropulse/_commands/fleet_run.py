@@ -9,7 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from dashboards.fleet.site import serving
-from dashboards.listening import listen, password_for, tls_for, url_for
+from dashboards.server.listening import listen, password_for, tls_for, url_for
 from entropulse._commands.headless import USUAL_PORT
 from entropulse._commands.serving import open_browser, with_address
 from streamer.fleet import cluster

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from dashboards.listening import listen, password_for, tls_for
+from dashboards.server.listening import listen, password_for, tls_for
 from streamer.core.errors import UserError
 from streamer.core.guesses import Guesses
 from streamer.core.records import to_json

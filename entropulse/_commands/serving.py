@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dashboards.process import DashboardProcess
+from dashboards.server.process import DashboardProcess
 from streamer.core.children import supervised as supervised
 from streamer.settings.dashboard import DashboardSettings
 from streamer.settings.loading import validate

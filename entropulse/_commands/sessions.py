@@ -66,7 +66,7 @@ def report(
 
     Example: entropulse report night.entropulse night.html
     """
-    from dashboards.report import write_report
+    from dashboards.report.html import write_report
 
     write_report(session, out)
     log.info("Wrote %s", out)

@@ -30,7 +30,7 @@ def _keep_in_touch(parent: Parent, ownership: Ownership) -> None:
 
 def _serve_pages(orders: Orders, path: Path, stack: ExitStack) -> str:
     """On the worker's own address. Only the fleet command has the password."""
-    from dashboards.process import DashboardProcess
+    from dashboards.server.process import DashboardProcess
     from streamer.core.children import supervised
     from streamer.settings.dashboard import DashboardSettings
 

@@ -2,7 +2,7 @@
 
 from streamer.pipeline.analysis import Analysis, analysis_for, derived_channels, lookback
 from streamer.pipeline.meter import Windows
-from streamer.pipeline.subject import Past
+from streamer.pipeline.subject.pipeline import Past
 from streamer.pipeline.ward import Map, Pipeline, warm_up
 
 __all__ = [

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Literal
 
-from algorithms.beats.detector import LOWEST_RATE
-from algorithms.quality import FAINTER_SECONDS
+from algorithms.conditioning.quality import FAINTER_SECONDS
+from algorithms.heart.beats.detector import LOWEST_RATE
 from streamer.core.events import Channel
 from streamer.core.kinds import WAVEFORMS, Kind
 from streamer.core.units import seconds_per

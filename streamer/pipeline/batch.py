@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from algorithms.entropy import Matching
+from algorithms.entropy.multiscale import Matching
+from algorithms.entropy.ranks import rank_type
+from algorithms.entropy.scales import count_scales_of_each
 from algorithms.jit import Floats
-from algorithms.ranks import rank_type
-from algorithms.scales import count_scales_of_each
 from streamer.core.kinds import Kind
 from streamer.core.records import Reading, known
 from streamer.pipeline.companions import BeatWindow, companions

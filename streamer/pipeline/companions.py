@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from algorithms.beat_windows import measures_of_each
-from algorithms.companions import BandPowers, Variability
+from algorithms.heart.beat_windows import measures_of_each
+from algorithms.heart.companions import BandPowers, Variability
 from algorithms.jit import Floats
 from streamer.core.kinds import Kind
 from streamer.core.records import known

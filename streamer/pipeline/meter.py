@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.entropy import matching
+from algorithms.diffusion.lags import DEFAULT_FIT, lags_of
+from algorithms.diffusion.mdea import mdea, method
+from algorithms.diffusion.stripes import choose_stripe
+from algorithms.entropy.multiscale import matching
 from algorithms.incremental import MDEAWindow, ModMSEWindow
 from algorithms.jit import Floats
-from algorithms.lags import DEFAULT_FIT, lags_of
-from algorithms.mdea import mdea, method
-from algorithms.stripes import choose_stripe
 from streamer.core.events import Channel
 from streamer.core.records import Json, Quality, Reading, known
 from streamer.pipeline.analysis import DEFAULT_STRIPE, Analysis

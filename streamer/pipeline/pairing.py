@@ -7,12 +7,12 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from algorithms.companions import baroreflex, pulse_pressure
+from algorithms.heart.companions import baroreflex, pulse_pressure
 from algorithms.jit import Floats
 from streamer.core.events import Channel
 from streamer.core.records import Reading, known
 from streamer.pipeline.meter import INSTANT
-from streamer.pipeline.series import Series
+from streamer.pipeline.series.stage import Series
 
 KINDS = ("rr", "dbp")
 SAME_BEAT = 0.45

@@ -8,10 +8,10 @@ import numpy as np
 from streamer.core.events import Channel, Chunk, Command, Event, Stall
 from streamer.core.records import Beat, Json, Reading, Record
 from streamer.pipeline.batch import WindowBatch
-from streamer.pipeline.ended import EndedStayPipeline
 from streamer.pipeline.meter import Windows
-from streamer.pipeline.series import Series
-from streamer.pipeline.subject import ChannelPipeline, Past, SubjectPipeline
+from streamer.pipeline.series.stage import Series
+from streamer.pipeline.subject.ended import EndedStayPipeline
+from streamer.pipeline.subject.pipeline import ChannelPipeline, Past, SubjectPipeline
 from streamer.settings import Settings
 from streamer.settings.stays import STAY_ACTIONS, Stay
 

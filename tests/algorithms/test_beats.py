@@ -3,9 +3,9 @@ import pickle
 import numpy as np
 import pytest
 
-from algorithms.beats import EcgBeats, PressureBeats, PulseBeats
-from algorithms.beats.detector import LATENCY
-from algorithms.beats.waves import correlate, summits
+from algorithms.heart.beats import EcgBeats, PressureBeats, PulseBeats
+from algorithms.heart.beats.detector import LATENCY
+from algorithms.heart.beats.waves import correlate, summits
 from benchmarks.validation import beats as validation
 
 BEATS = 0.6 + np.cumsum([0, *np.random.default_rng(0).normal(0.85, 0.04, 100)])

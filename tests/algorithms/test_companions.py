@@ -3,7 +3,7 @@ from dataclasses import astuple
 import numpy as np
 import pytest
 
-from algorithms.companions import band_powers, baroreflex, pulse_pressure, variability
+from algorithms.heart.companions import band_powers, baroreflex, pulse_pressure, variability
 from tests.algorithms.spectra import naive_baroreflex, naive_powers, reflex
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import detrend
 
-from algorithms.matches import LONG_RUN
+from algorithms.entropy.matches import LONG_RUN
 from entropulse import modmse, mse, pink_noise, sample_entropy, white_noise
 from tests.algorithms import naive
 from tests.algorithms.series import awkward

@@ -9,8 +9,8 @@ import pytest
 
 import entropulse as ep
 from algorithms import results
-from algorithms.intervals import blocks_of
-from algorithms.lags import CHANGE_PENALTY, lags_of, linear_region, straight_segments
+from algorithms.diffusion.lags import CHANGE_PENALTY, lags_of, linear_region, straight_segments
+from algorithms.jackknife import blocks_of
 from streamer.core import records
 from tests.algorithms import naive
 

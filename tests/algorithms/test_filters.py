@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from algorithms.filters import Conditioner
+from algorithms.conditioning.filters import Conditioner
 
 NOISE = 300 + np.random.default_rng(0).normal(size=2000)
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from algorithms.rhythm import Rhythm, effective_spread, memory
-from algorithms.short_window import heart_rate_rise, short_entropy
+from algorithms.heart.rhythm import Rhythm, effective_spread, memory
+from algorithms.heart.short_window import heart_rate_rise, short_entropy
 from entropulse import sample_entropy
 
 BEATS = np.arange(3000)

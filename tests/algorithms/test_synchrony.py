@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from algorithms.synchrony import synchrony
+from algorithms.diffusion.synchrony import synchrony
 
 
 def smooth(channels, seed=0):

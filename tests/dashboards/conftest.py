@@ -3,7 +3,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from dashboards.process import DashboardProcess
+from dashboards.server.process import DashboardProcess
 from streamer.settings.dashboard import DashboardSettings
 from tests.dashboards.monitor import ScriptedMonitor
 from tests.dashboards.screens import SCREENS

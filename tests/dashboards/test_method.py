@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from algorithms.mdea import mdea
-from dashboards.explanation import diffusion
+from algorithms.diffusion.mdea import mdea
+from dashboards.method.explanation import diffusion
 from streamer.session.reader import Session
 from streamer.session.views.moments import reading_at
 from tests.dashboards.plots import column

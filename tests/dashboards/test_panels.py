@@ -7,10 +7,10 @@ import pytest
 
 from dashboards.pages.header import header
 from dashboards.pages.panel import Snapshot
+from dashboards.pages.subject_form import FormError, command_from
 from dashboards.pages.view import View
-from dashboards.subject_form import FormError, command_from
+from dashboards.server.application import PAGES
 from dashboards.watching import further_thresholds
-from dashboards.web.application import PAGES
 from streamer.core.events import Command
 from streamer.session.reader import Session
 from streamer.session.views.overview import OverviewReader

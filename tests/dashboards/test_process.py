@@ -8,16 +8,16 @@ import psutil
 import pytest
 from pydantic import ValidationError
 
-from dashboards import process
-from dashboards.process import DashboardProcess
-from dashboards.worker import Worker
+from dashboards.server import process
+from dashboards.server.process import DashboardProcess
+from dashboards.server.worker import Worker
 from streamer.core.errors import UserError
 from streamer.settings.dashboard import DashboardSettings
 from tests.support import listening, wait_for
 
 PARENT = """
 import pathlib, sys, time
-from dashboards.process import DashboardProcess
+from dashboards.server.process import DashboardProcess
 from streamer.settings.dashboard import DashboardSettings
 dashboard = DashboardProcess(pathlib.Path(sys.argv[1]), DashboardSettings(port=0))
 dashboard.start()

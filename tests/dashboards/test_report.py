@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from dashboards.report import write_report
+from dashboards.report.html import write_report
 from entropulse import study
 from entropulse._commands.analysing import Destinations, analyse_file
 from streamer.core.errors import UserError

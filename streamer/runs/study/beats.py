@@ -11,11 +11,11 @@ import numpy as np
 from algorithms.jit import Floats
 from streamer.core.records import Quality
 from streamer.pipeline import Analysis
-from streamer.pipeline.beats import PAUSE_SECONDS
 from streamer.pipeline.companions import BeatWindow, companions
 from streamer.pipeline.meter import INSTANT
 from streamer.pipeline.pairing import paired_measures
-from streamer.pipeline.series import Series
+from streamer.pipeline.series.stage import Series
+from streamer.pipeline.waveform.beats import PAUSE_SECONDS
 from streamer.runs.study import measuring
 from streamer.runs.study.measuring import Measurement
 from streamer.runs.study.segments import Segment, Segments

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from algorithms.diffusion.mdea import MDEAResult
 from algorithms.jit import Floats
-from algorithms.mdea import MDEAResult
 from streamer.runs.study.measuring import Measurement
 
 UNEQUAL = 2.0

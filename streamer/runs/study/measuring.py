@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from algorithms.breathing import LONGEST_SECONDS, breath_rate
-from algorithms.entropy import modmse
+from algorithms.diffusion.mdea import MDEAResult, mdea
+from algorithms.entropy.multiscale import modmse
 from algorithms.jit import Floats
-from algorithms.mdea import MDEAResult, mdea
 from streamer.core.events import Channel
 from streamer.core.records import LINEAR_R2, Json, Reading, known
 from streamer.pipeline import Analysis

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from streamer.core.events import Channel, Chunk
 from streamer.pipeline import analysis_for, pairing
-from streamer.pipeline.series import Series
-from streamer.pipeline.subject import ChannelPipeline
+from streamer.pipeline.series.stage import Series
+from streamer.pipeline.subject.pipeline import ChannelPipeline
 from streamer.runs.study.beats import BeatCollector
 from streamer.runs.study.measuring import Measurement
 from streamer.runs.study.segments import Extents, Segment, Segments

@@ -12,7 +12,7 @@ from streamer.core.events import Chunk
 from streamer.core.records import Reading
 from streamer.pipeline import Analysis
 from streamer.pipeline.meter import INSTANT
-from streamer.pipeline.waveform import Epoch, Waveform
+from streamer.pipeline.waveform.stage import Epoch, Waveform
 from streamer.runs.study import measuring
 from streamer.runs.study.measuring import Measurement
 from streamer.runs.study.segments import Segment, Segments

@@ -8,7 +8,7 @@ from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.records import Synchrony
 from streamer.pipeline import Pipeline, analysis_for
 from streamer.pipeline.quartiles import quartiles
-from streamer.pipeline.series import Series
+from streamer.pipeline.series.stage import Series
 from streamer.settings import Settings
 from streamer.settings.subjects import SubjectSettings
 from tests.streamer.pipeline.signals import intervals, raised, readings, run, series, simulated

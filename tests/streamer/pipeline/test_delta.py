@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from algorithms.breathing import breath_rate
-from algorithms.filters import Conditioner
+from algorithms.conditioning.filters import Conditioner
 from entropulse import mdea, pink_noise, white_noise
 from streamer.core.delta_notes import TREND_ONLY, delta_note, why_no_delta
 from streamer.core.events import Channel, Chunk

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from algorithms.bridging import Bridge
+from algorithms.conditioning.bridging import Bridge
 from entropulse import mdea, modmse, white_noise
 from streamer.core.events import Channel, Chunk
 from streamer.core.records import Marker

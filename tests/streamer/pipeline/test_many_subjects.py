@@ -11,7 +11,7 @@ import pytest
 from streamer.core.events import Command, Stall
 from streamer.pipeline import Pipeline, batch, ward
 from streamer.pipeline.analysis import analysis_for
-from streamer.pipeline.series import Series
+from streamer.pipeline.series.stage import Series
 from streamer.settings import Settings
 from tests.streamer.pipeline.signals import intervals, raised, readings, run, series, simulated
 

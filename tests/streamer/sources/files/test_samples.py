@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from algorithms.entropy import modmse
+from algorithms.entropy.multiscale import modmse
 from streamer.core.errors import UserError
 from streamer.core.units import seconds_per
 from streamer.sources.files import open_recording

@@ -1,0 +1,1 @@
+"""Sample entropy and its multiscale forms: the complexity index."""

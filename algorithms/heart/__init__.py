@@ -1,0 +1,1 @@
+"""Heartbeats: finding them, cleaning them, and their conventional measures."""

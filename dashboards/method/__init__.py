@@ -1,0 +1,1 @@
+"""The Method page: how one reading's numbers arose."""

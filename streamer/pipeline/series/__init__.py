@@ -1,0 +1,1 @@
+"""One beat series, from its beats to its readings."""

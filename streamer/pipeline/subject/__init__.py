@@ -1,0 +1,1 @@
+"""One subject: its channels together, and what is measured across them."""

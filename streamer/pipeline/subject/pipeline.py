@@ -1,0 +1,336 @@
+"""One subject's pipeline: its channels, what is measured across them, and its alerts."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+from streamer.core.events import Channel, Chunk, Command, Stall
+from streamer.core.records import Beat, Json, Reading, Record
+from streamer.pipeline import pairing
+from streamer.pipeline.alerts import SubjectAlerts
+from streamer.pipeline.analysis import analysis_for, as_configured, derived_channels
+from streamer.pipeline.batch import WindowBatch
+from streamer.pipeline.quartiles import quartiles
+from streamer.pipeline.series.stage import Series
+from streamer.pipeline.subject.hum_notice import HumNotice
+from streamer.pipeline.subject.outages import STATE_KEY, Outages
+from streamer.pipeline.subject.synchrony import DeltaCurves
+from streamer.pipeline.waveform.stage import Waveform
+from streamer.settings import Settings
+from streamer.settings.stays import Stay
+from streamer.settings.subjects import SubjectSettings
+
+log = logging.getLogger(__name__)
+
+FAR_BEHIND = 900.0
+"""Seconds by which a channel may trail the others before they stop waiting for it."""
+RETRY_SECONDS = 60.0
+"""Seconds of signal after which a channel whose analysis failed is started afresh."""
+_NOTHING_KNOWN = SubjectSettings()
+
+
+@dataclass(slots=True)
+class Past:
+    """What the session file has of a subject, from which its pipeline is rebuilt."""
+
+    tails: list[list[Chunk]]
+    """Each raw channel's latest samples. A waveform's start where one of its readings ends."""
+    last_readings: dict[str, Json] = field(default_factory=dict)
+    last_beats: dict[str, float] = field(default_factory=dict)
+    deltas: list[tuple[str, float, float]] = field(default_factory=list)
+    """Channel, t and δ, in time order, for the span of synchrony."""
+    last_synchrony: float = -math.inf
+    states: dict[str, Json] = field(default_factory=dict)
+
+
+class ChannelPipeline:
+    """Analyses one raw channel and the beat series found in it. The code calls one a track.
+
+    An error in its stage is caught and kept in `failure`, so that other channels carry on. `push`
+    may run on a kernel thread, but never on two at once.
+    """
+
+    def __init__(self, settings: Settings, sent: Channel, subject: str | None = None) -> None:
+        """`subject` is the name that the settings know, if the channel bears another."""
+        self.sent = sent
+        self.channel = as_configured(settings, replace(sent, subject=subject or sent.subject))
+        self.stalled = False
+        self.is_routine = False
+        """While true, chunks that make no record need no `accept` and no `combine`."""
+        self.failure: str | None = None
+        self.failed_at: float | None = None
+        self.stage: Waveform | Series | None = None
+        try:
+            analysis = analysis_for(settings, self.channel)
+            derived = derived_channels(settings, self.channel)
+            series = [Series(c, analysis_for(settings, c)) for c in derived]
+            stage = (
+                Waveform(self.channel, analysis, series)
+                if sent.rate
+                else Series(self.channel, analysis)
+            )
+        except (ValueError, MemoryError) as error:
+            self.failure = f"cannot be analysed with its settings: {error}. Change them."
+        else:
+            self.stage = stage
+
+    @property
+    def parts(self) -> Sequence[Waveform | Series]:
+        return self.stage.parts if self.stage else ()
+
+    def push(self, chunks: list[Chunk], batch: WindowBatch | None = None) -> list[Reading | Beat]:
+        """With a `batch`, the readings are complete only once that has been measured."""
+        records: list[Reading | Beat] = []
+        stage = self.stage
+        try:
+            for chunk in chunks:
+                if isinstance(stage, Series):
+                    records += stage.push(chunk, batch)
+                elif stage:
+                    records += stage.push(chunk)
+        except Exception as error:
+            self.fail(error)
+        return records
+
+    def fail(self, error: Exception) -> None:
+        log.debug("The analysis of %r failed", self.sent.name, exc_info=error)
+        self.failure = f"could not be analysed ({error!r}). It will be started afresh."
+        self.stage, self.is_routine = None, False
+
+
+class SubjectPipeline:
+    """Analyses one subject: its channels, the measures across channels, and its alerts.
+
+    It runs on the thread that calls `Pipeline.push`.
+    """
+
+    def __init__(self, stay: Stay, settings: Settings, salt: str) -> None:
+        name = stay.subject
+        self._standby = stay.standby is not None
+        self._about = stay.settings(settings)
+        self._outages = Outages()
+        if stay.number > 1:
+            salt += f" stay {stay.number}"  # Its times may overlap those of the stay before.
+        self.tracks: dict[str, ChannelPipeline] = {}
+        self.alerts = SubjectAlerts(name, settings.alerts, salt, self._about)
+        self._name, self._settings = name, settings
+        self._curves = DeltaCurves(name, settings.synchrony)
+        self._hum = HumNotice(name)
+        self._has_waveform = False
+        self._correlated: set[str] = set()
+        self._parents: dict[str, str | None] = {}
+        self._unpaired: deque[tuple[Reading, Series]] = deque()
+
+    def part(self, name: str) -> Waveform | Series | None:
+        parts = (part for track in self.tracks.values() for part in track.parts)
+        return next((part for part in parts if part.channel.name == name), None)
+
+    def track(self, channel: Channel, t: float = -math.inf) -> ChannelPipeline:
+        """The channel's track at time `t`: a new one if it has changed, or is due another try."""
+        track = self.tracks.get(channel.name)
+        changed = track is None or (track.sent is not channel and track.sent != channel)
+        if track is None or changed or t > (track.failed_at or math.inf) + RETRY_SECONDS:
+            track = self.tracks[channel.name] = ChannelPipeline(self._settings, channel, self._name)
+            self._has_waveform |= bool(channel.rate)
+            for other in self.tracks.values():
+                other.is_routine = False
+            for part in track.parts:
+                self._parents[part.channel.name] = part.channel.parent
+                if self._curves.takes(analysis_for(self._settings, part.channel).delta_window):
+                    self._correlated.add(part.channel.name)
+            series = self._series()
+            if any(each.channel.kind == "sbp" for each in series):
+                for each in series:
+                    if each.channel.kind in pairing.KINDS:
+                        each.keep_history()
+        track.sent = channel  # It is equal, and from now on is recognised without comparing.
+        return track
+
+    def accept(
+        self, track: ChannelPipeline, chunks: list[Chunk], made: list[Reading | Beat]
+    ) -> list[Record]:
+        """Pass a track's new readings to the alerts and to the measures across channels."""
+        name = track.channel.name
+        track.stalled = False
+        track.is_routine = (
+            len(self.tracks) == 1
+            and isinstance(track.stage, Series)
+            and track.channel.kind != "sbp"
+            and not self._correlated
+        )
+        if self._outages.stalled:
+            self._outages.end(name, chunks[0].t)
+        records: list[Record] = []
+        if track.stage:
+            records += self.alerts.flowing(name, chunks[0].t)
+        if made:
+            records += self._route(made)
+        if track.failure and track.failed_at is None:
+            track.failed_at = chunks[-1].end
+            if not self._standby:
+                records += self.alerts.fail(name, track.failed_at, f"{name} {track.failure}")
+        return records
+
+    def stall(self, stall: Stall) -> list[Record]:
+        if track := self.tracks.get(stall.channel):
+            track.stalled, track.is_routine = True, False
+        self._outages.begin(stall.channel, stall.t - stall.seconds)
+        return [*self.combine(), *(() if self._standby else self.alerts.stall(stall))]
+
+    def command(self, command: Command, stay: Stay) -> list[Record]:
+        """Carry out a command. `stay` is the subject's stay as the command has left it."""
+        self._standby = stay.standby is not None
+        match command.action:
+            case "configure":
+                self._about = stay.settings(self._settings)
+                return list(self.alerts.configure(self._about, command.t))
+            case "standby":
+                return list(self.alerts.end(command.t, "The subject was put in standby."))
+            case "discharge":
+                self._standby = True  # Its last readings must not raise an alert.
+                return [*self.finish(), *self.alerts.end(command.t, "The subject was discharged.")]
+            case "suspended":
+                for name, track in self.tracks.items():
+                    if track.stage and math.isfinite(t := track.stage.t):
+                        self._outages.add(name, t, t + (command.seconds or 0.0))
+                return []
+        return list(self.alerts.command(command))
+
+    def channels(self) -> list[Channel]:
+        """As their settings describe them, including the derived ones."""
+        return [
+            channel
+            for track in self.tracks.values()
+            for channel in [part.channel for part in track.parts] or [track.channel]
+        ]
+
+    def take_state(self) -> dict[str, Json]:
+        """What a restart needs besides samples, as far as it has changed since the last call."""
+        states = self.alerts.take_state()
+        if self._outages.changed:
+            states[STATE_KEY] = self._outages.take_state()
+        return states
+
+    def finish(self) -> list[Record]:
+        records: list[Record] = []
+        for track in self.tracks.values():
+            records += track.stage.finish() if isinstance(track.stage, Waveform) else ()
+            track.stalled, track.is_routine = True, False
+        return records + self.combine()
+
+    def combine(self) -> list[Record]:
+        """Make the records that need several channels, up to the time that all have reached."""
+        records: list[Record] = []
+        if self._unpaired:
+            records += self._pair()
+        if self._correlated:
+            parts = [(track, part) for track in self.tracks.values() for part in track.parts]
+            times = [(t.stalled, p.t) for t, p in parts if p.channel.name in self._correlated]
+            for record in self._curves.advance(_time_reached(times)):
+                records += [record, *(() if self._standby else self.alerts.observe(record))]
+        if self._has_waveform:
+            records += self._hum.check((t.stage, t.stalled) for t in self.tracks.values())
+        self.alerts.group()
+        return records
+
+    def resume(self, past: Past, capture: str | None = None) -> list[Record]:
+        """Rebuild the state. The records are those that had not yet been made."""
+        self.alerts.restore({k: state for k, state in past.states.items() if k != STATE_KEY})
+        if STATE_KEY in past.states:
+            self._outages.restore(past.states[STATE_KEY])
+        self._curves.done = past.last_synchrony
+        tracks = [(self.track(tail[0].channel), tail) for tail in past.tails]
+        for name, t, delta in past.deltas:
+            if name in self._correlated:
+                self._curves.add(name, t, delta)
+        records: list[Record] = []
+        for track, tail in tracks:
+            name = track.channel.name
+            # A file of format 1 has only the alert to tell of a stall.
+            alerted = self.alerts.stream_fault(name) == "stalled"
+            track.stalled = alerted or name in self._outages.stalled
+            for part in track.parts:
+                part.meter.capturing = part.channel.name == capture
+                if last := past.last_readings.get(part.channel.name):
+                    (part if isinstance(part, Waveform) else part.meter).restore(last)
+                if capture and not part.meter.capturing:
+                    part.meter.silent_until = math.inf
+                if isinstance(part, Waveform) and part.finder:
+                    part.finder.silent_until = (
+                        past.last_beats.get(part.channel.name, -math.inf) + 0.05
+                    )
+            records += self._route(track.push(tail))
+        self._hum.check(((t.stage, t.stalled) for t in self.tracks.values()), replayed=True)
+        return records + self.combine()
+
+    def _route(self, made: Iterable[Reading | Beat]) -> list[Record]:
+        records: list[Record] = []
+        for record in made:
+            if isinstance(record, Beat):
+                records.append(record)
+                continue
+            if record.channel in self._correlated:
+                self._curves.add(record.channel, record.t, record.delta)
+            if record.kind in ("sbp", "dbp"):
+                self._add_quartiles(record)
+            if record.kind == "sbp" and isinstance(series := self.part(record.channel), Series):
+                self._unpaired.append((record, series))
+            else:
+                records += self._observed(record)
+        return records
+
+    def _observed(self, reading: Reading) -> list[Record]:
+        seen = _without_values(reading) if self._standby else reading
+        excused = reading.quality == "gap" and self._outages.explain(reading)
+        parent = self._parents.get(reading.channel)
+        return [reading, *self.alerts.observe(seen, parent, excused=excused)]
+
+    def _add_quartiles(self, reading: Reading) -> None:
+        about = self._about
+        # An empty table in the configuration asks for the quartiles of the whole cohort.
+        asked = self._settings.subjects.get(self._name) == _NOTHING_KNOWN
+        if (asked or about.sex or about.age is not None) and (
+            published := quartiles(reading.kind, about)
+        ):
+            for metric, values in (("ci", published.ci), ("cv", published.cv)):
+                names = (f"cohort_{metric}_{q}" for q in ("q1", "median", "q3"))
+                reading.companions.update(zip(names, values, strict=True))
+
+    def _series(self) -> dict[Series, bool]:
+        """Each beat series, and whether it has stalled."""
+        parts = ((part, track.stalled) for track in self.tracks.values() for part in track.parts)
+        return {part: stalled for part, stalled in parts if isinstance(part, Series)}
+
+    def _pair(self) -> list[Record]:
+        stalled = self._series()
+        records: list[Record] = []
+        waiting, self._unpaired = self._unpaired, deque()
+        for reading, series in waiting:
+            others = pairing.partners(series, stalled)
+            awaited = [other.t for other in others.values() if not stalled[other]]
+            if (
+                min(awaited, default=math.inf) < reading.t - 1e-6
+                and series.t < reading.t + FAR_BEHIND
+            ):
+                self._unpaired.append((reading, series))
+                continue
+            pairing.complete(reading, others)
+            records += self._observed(reading)
+        return records
+
+
+def _without_values(reading: Reading) -> Reading:
+    """What the rules see in standby: time passes, and they fill in the reading's levels."""
+    blank = Reading(reading.subject, reading.channel, reading.kind, reading.t)
+    blank.quality = blank.delta_quality = "warming"
+    blank.levels = reading.levels
+    return blank
+
+
+def _time_reached(channels: list[tuple[bool, float]]) -> float:
+    """The time that all channels have reached. Each is given as (has stalled, its time)."""
+    leader = max((t for _, t in channels), default=-math.inf)
+    slowest = min((t for stalled, t in channels if not stalled), default=leader)
+    return max(slowest, leader - FAR_BEHIND)

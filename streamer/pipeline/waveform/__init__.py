@@ -1,0 +1,1 @@
+"""One waveform, from its samples to its readings and its beats."""

@@ -1,0 +1,140 @@
+"""From a waveform's beats to its derived series."""
+
+import math
+from collections import deque
+
+from algorithms.heart.beats import BeatDetector, Detection, EcgBeats, PressureBeats, PulseBeats
+from algorithms.jit import Floats
+from streamer.core.events import Channel
+from streamer.core.records import Beat, Quality, Reading
+from streamer.pipeline.series.stage import Series
+
+LEAST_LIKENESS = 0.8
+"""A beat whose shape correlates less with those around it is noise, or an ectopic beat."""
+PAUSE_SECONDS = 5.0
+"""With no beat for this long, a reading says so."""
+ORDINARY_INTERVALS = (0.5, 1.5)
+"""Seconds: 120 to 40 beats a minute."""
+ORDINARY_SPAN = 10.0
+"""Seconds over which `ordinary_beats` is taken."""
+_USUAL_BEAT = 0.85
+"""Seconds. It turns a stretch without beats into a count of lost ones."""
+_DETECTORS: dict[str, type[EcgBeats | PressureBeats | PulseBeats]] = {
+    "ecg": EcgBeats,
+    "abp": PressureBeats,
+    "ppg": PulseBeats,
+}
+
+
+class BeatFinder:
+    """Finds the beats of one waveform, and feeds its derived series of intervals and pressures.
+
+    Beats are reported as soon as they are found. They enter the series an epoch later, once the
+    waveform around them has been judged. It runs on whichever thread is analysing its waveform.
+    """
+
+    def __init__(self, channel: Channel, series: list[Series], *, clean: bool) -> None:
+        assert channel.rate
+        self.series = series
+        self.silent_until = -math.inf
+        self._channel, self._rate, self._clean = channel, channel.rate, clean
+        self._detector: BeatDetector = _DETECTORS[channel.kind](self._rate)
+        self._fed = 0
+        self._now = -math.inf
+        self._last: tuple[float, Detection] | None = None
+        self._found: deque[tuple[Beat, bool]] = deque()
+        self._faults: deque[tuple[float, float, Quality]] = deque()
+        self._quiet_since: float | None = None
+        self._passed: float | None = None
+        self._passed_until = -math.inf
+        self._ordinary: deque[tuple[float, float]] = deque(
+            maxlen=math.ceil(ORDINARY_SPAN / ORDINARY_INTERVALS[0]) + 1
+        )
+        """The start and the end of each of the latest intervals of an ordinary length."""
+
+    def feed(self, samples: Floats, end: float) -> list[Beat]:
+        """`end` is the time of the sample after these."""
+        self._fed += len(samples)
+        self._now = end
+        return self._report(self._detector.push(samples))
+
+    def interrupt(self) -> list[Beat]:
+        """The signal has ended, or its time is about to jump."""
+        beats = self._report(self._detector.flush())
+        self._detector = _DETECTORS[self._channel.kind](self._rate)
+        self._fed, self._last = 0, None
+        return beats
+
+    def note(self, start: float, end: float, fault: Quality) -> None:
+        self._faults.append((start, end, fault))
+
+    def advance(self, until: float) -> list[Reading]:
+        """Pass on the beats before `until`, up to which all are found and the waveform judged."""
+        readings: list[Reading | None] = []
+        self._passed_until = until
+        while self._found and self._found[0][0].t < until:
+            readings += self._pass_on(*self._found.popleft())
+        if self._quiet_since is None:
+            self._quiet_since = until
+        if until - self._quiet_since >= PAUSE_SECONDS:
+            why = self._fault(self._quiet_since, until) or "few_events"
+            self._quiet_since = until
+            readings += [series.without_beats(until, why) for series in self.series]
+        while self._faults and self._faults[0][1] < until - 3 * PAUSE_SECONDS:
+            self._faults.popleft()
+        return [reading for reading in readings if reading]
+
+    def ordinary_beats(self) -> float:
+        """The share of the last `ORDINARY_SPAN` seconds that had beats at an ordinary rate.
+
+        It stays near 1 through most noise, and falls where beats race or none can be found.
+        """
+        first = self._passed_until - ORDINARY_SPAN
+        covered = sum(end - max(start, first) for start, end in self._ordinary if end > first)
+        return round(covered / ORDINARY_SPAN, 2)
+
+    def _report(self, detections: list[Detection]) -> list[Beat]:
+        beats = []
+        for found in detections:
+            t = round(self._now - (self._fed - found.position) / self._rate, 6)
+            interval, sound = None, False
+            if self._last:
+                before = self._last[1]
+                interval = round((found.position - before.position) / self._rate, 6)
+                sound = min(found.likeness, before.likeness) >= LEAST_LIKENESS
+                if self._fault(self._last[0], t) == "gap":
+                    interval = None
+            self._last = t, found
+            beat = Beat(*self._channel.key, t, interval, found.sbp, found.dbp)
+            self._found.append((beat, sound))
+            if t > self.silent_until:
+                beats.append(beat)
+        return beats
+
+    def _fault(self, start: float, end: float) -> Quality | None:
+        faults = [why for begins, ends, why in self._faults if begins < end and ends > start]
+        return "gap" if "gap" in faults else faults[-1] if faults else None
+
+    def _pass_on(self, beat: Beat, sound: bool) -> list[Reading | None]:
+        previous, self._quiet_since = self._passed, beat.t
+        self._passed = beat.t
+        if previous is None:
+            return []
+        if ORDINARY_INTERVALS[0] <= (beat.interval or 0) <= ORDINARY_INTERVALS[1]:
+            self._ordinary.append((previous, beat.t))
+        fault = self._fault(max(previous, beat.t - PAUSE_SECONDS), beat.t)
+        if beat.interval is None or beat.t - previous > PAUSE_SECONDS:
+            fault = fault or "gap"
+        elif self._clean and not sound:
+            fault = fault or "rejected"
+        if fault and (skipped := round((beat.t - previous) / _USUAL_BEAT) - 1) > 0:
+            for series in self.series:
+                series.lose(skipped, fault)
+        intervals, *pressures = self.series
+        readings = [intervals.add(beat.t, 1000 * (beat.interval or math.nan), fault)]
+        if intervals.verdict != "ok":  # A premature beat's pressure is as abnormal as its timing.
+            fault = intervals.verdict
+        for series in pressures:
+            pressure = beat.sbp if series.channel.kind == "sbp" else beat.dbp
+            readings.append(series.add(beat.t, math.nan if pressure is None else pressure, fault))
+        return readings

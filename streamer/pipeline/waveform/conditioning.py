@@ -1,0 +1,152 @@
+"""What each epoch of a waveform goes through: holes are filled, hum is removed, and it is
+filtered and judged."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from algorithms.conditioning.bridging import Bridge, Mask
+from algorithms.conditioning.filters import Conditioner
+from algorithms.conditioning.hum import HumFilter, HumFinder, can_hold_hum
+from algorithms.conditioning.quality import Judge, Limits
+from algorithms.jit import Floats
+from streamer.core.events import Channel
+from streamer.core.records import Json, Quality
+from streamer.core.units import is_mmhg
+from streamer.pipeline.analysis import Analysis
+from streamer.pipeline.meter import INSTANT
+
+MOST_HELD = 0.02
+"""The share of an epoch that may be missing, and simply held at the value before."""
+MOST_BRIDGED = 0.2
+"""The share of an epoch that may be missing in short holes, and bridged."""
+_LIMITS = {
+    "eeg": Limits(cycle=1, still=0.2, faint=0.2, crest=4.5),
+    "ecg": Limits(cycle=2.5, still=0.9, step=1.2),
+    "abp": Limits(cycle=2.5, still=0.5, loud=2.5, step=0.6),
+    "ppg": Limits(cycle=2.5, still=0.5),
+    "resp": Limits(cycle=10, still=5, loud=5),
+}
+_POSSIBLE_MMHG = (5.0, 290.0)
+"""Outside these pressures, the arterial line is open to the air or is being flushed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Epoch:
+    """What became of one epoch of a waveform."""
+
+    t: float
+    """The time of its first sample."""
+    size: int
+    verdict: Quality
+    filtered: Floats | None = None
+    """What entered the window of δ. None if the epoch was left out."""
+    decimated: Floats | None = None
+    """What entered the window of the index."""
+    patched: int = 0
+    """How many of its samples were missing, and have been filled in."""
+    relearnt: bool = False
+    """Whether the windows start again with it, as the gain or the filters have changed."""
+
+
+class Conditioning:
+    """Turns the raw epochs of one waveform into `Epoch`s. Its `Waveform` calls it, in order."""
+
+    def __init__(self, channel: Channel, analysis: Analysis, size: int) -> None:
+        assert channel.rate
+        self.mains: tuple[float, float] | None = None
+        """The frequency of the hum that is being removed, and since when. It is found once."""
+        self._rate = rate = channel.rate
+        self._analysis = analysis
+        low, high = analysis.band or (0, 0)
+        self._band = low or None, high or None
+        self._filters: tuple[Conditioner, Conditioner] | None = self._new_filters()
+        self._judge = Judge(_limits(channel), rate, size) if analysis.clean else None
+        self._longest_hole = math.floor(analysis.bridge * rate + 1e-9)
+        self._bridge = Bridge(rate, size)
+        self._holds = not self._longest_hole or channel.kind != "eeg"
+        self._open_hole = 0
+        """The missing samples with which the epoch before ended."""
+        searches = analysis.find_hum and can_hold_hum(rate)
+        self._finder = HumFinder(rate, self._band) if searches else None
+        self._hum: HumFilter | None = None
+        self._stored_until = -math.inf
+        self._stored_mains: tuple[float, float] | None = None
+        self._filters_changed = False
+
+    def restore(self, last: Json) -> None:
+        """Up to this stored reading, remove hum exactly when the earlier run did."""
+        self._stored_until = last["t"]
+        self._stored_mains = (last["mains"], last["mains_since"]) if "mains" in last else None
+
+    def push(self, t: float, samples: Floats, absent: Mask) -> Epoch:
+        """`samples` start at `t`. Those that are `absent` hold the value before."""
+        judge, size, missing = self._judge, len(samples), int(np.count_nonzero(absent))
+        filled = self._fill(samples, absent, missing)
+        if filled is None:
+            return self._interrupt(Epoch(t, size, "gap"))
+        if judge and (fault := judge.raw(filled)) != "ok":
+            return self._interrupt(Epoch(t, size, fault))
+        self._bridge.remember(filled, absent)
+        self._look_for_hum(t, filled)
+        band, decimation = self._filters = self._filters or self._new_filters()
+        filtered = band.push(self._hum.push(filled) if self._hum else filled)
+        decimated = decimation.push(filtered)
+        if judge and self._hum and self._hum.is_left_in(filtered):
+            return Epoch(t, size, "hum")
+        if judge and (fault := judge.filtered(filtered)) != "ok":
+            return Epoch(t, size, fault)
+        relearnt = self._filters_changed or bool(judge and judge.relearnt)
+        self._filters_changed = False
+        return Epoch(t, size, "ok", filtered, decimated, missing, relearnt)
+
+    def _fill(self, samples: Floats, absent: Mask, missing: int) -> Floats | None:
+        """The epoch with its holes filled, or None if too much is missing."""
+        if not missing:
+            self._open_hole = 0
+            return samples
+        size = len(samples)
+        present = np.concatenate(([-1 - self._open_hole], np.flatnonzero(~absent), [size]))
+        holes = np.diff(present) - 1
+        self._open_hole = int(holes[-1])
+        few = missing <= MOST_HELD * size
+        if few and self._holds and not self._hum:
+            return samples
+        if holes.max() <= self._longest_hole and missing <= MOST_BRIDGED * size:
+            return self._bridge.fill(samples, absent)
+        return samples if few else None
+
+    def _interrupt(self, epoch: Epoch) -> Epoch:
+        """Start the filters afresh, as they would ring from the step where the signal returns."""
+        self._filters = None
+        for stage in (self._bridge, self._finder, self._hum):
+            if stage:
+                stage.restart()
+        return epoch
+
+    def _look_for_hum(self, t: float, samples: Floats) -> None:
+        if self._finder is None:
+            return
+        hertz = self._finder.push(samples)
+        if t < self._stored_until - INSTANT:
+            stored = self._stored_mains
+            self.mains = stored if stored and t > stored[1] - INSTANT else None
+        else:
+            self.mains = self._stored_mains or ((hertz, round(t, 6)) if hertz else None)
+        if self.mains:
+            self._hum = HumFilter(self._rate, self._band, self.mains[0], len(samples))
+            self._finder = self._filters = None
+            self._filters_changed = True
+
+    def _new_filters(self) -> tuple[Conditioner, Conditioner]:
+        a = self._analysis
+        band = Conditioner(self._rate, self._band, a.notch or None)
+        return band, Conditioner(self._rate, decimate=a.decimate)
+
+
+def _limits(channel: Channel) -> Limits:
+    limits = _LIMITS.get(channel.kind, Limits(cycle=10, still=1))
+    if channel.kind == "abp" and is_mmhg(channel.unit):
+        return replace(limits, possible=_POSSIBLE_MMHG)
+    return limits
