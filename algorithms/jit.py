@@ -1,9 +1,9 @@
 """The one way that kernels are compiled, and the array type that they share."""
 
 from collections.abc import Callable
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,7 +30,15 @@ def brief_kernel(function: _F) -> _F:
     return _compiled(function, nogil=False)
 
 
+def deferred_kernel(function: _F) -> _F:
+    """A kernel that loads numba only when it is first called. No other kernel can call it."""
+    compiled = cache(lambda: kernel(function))
+    return cast(_F, wraps(function)(lambda *arguments: compiled()(*arguments)))
+
+
 def _compiled(function: _F, *, nogil: bool) -> _F:
+    import numba  # Here, so that what needs only `Floats` starts quickly.
+
     try:
         return cast(_F, numba.njit(cache=True, nogil=nogil)(function))
     except RuntimeError:  # Neither the install nor the user's cache directory is writable.

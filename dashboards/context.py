@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from streamer.core.events import Channel
 from streamer.core.records import Json
-from streamer.pipeline.quartiles import quartiles
+from streamer.measures.quartiles import quartiles
 from streamer.settings.subjects import SubjectSettings
 
 # By their fields in a reading. {unit} is the series' own.
@@ -45,7 +45,7 @@ def companions(channel: Channel, reading: Json) -> list[Companion]:
 
 def quartile_band(about: SubjectSettings | None, channel: Channel) -> Band | None:
     """The published quartiles of the index, for a subject of this age and sex."""
-    if published := quartiles(channel.kind, about):
+    if published := quartiles(channel.kind, about and about.sex, about and about.age):
         low, _, high = published.ci
         return Band(low, high, f"quartiles of {published.cohort}; not a normal range")
     return None

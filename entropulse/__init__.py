@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from entropulse._monitor import Monitor, Record
     from entropulse._recording import Recording, read
     from entropulse._study import StudyWarning, study
+    from streamer.measures.plugins import measure
 
 __version__ = "1.1.0"
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "analyze",
     "choose_stripe",
     "mdea",
+    "measure",
     "modmse",
     "mse",
     "pink_noise",
@@ -53,6 +55,7 @@ _MODULES = {
     "entropulse._analysis": ("AnalysisResult", "analyze"),
     "entropulse._monitor": ("Monitor", "Record"),
     "entropulse._recording": ("Recording", "read"),
+    "streamer.measures.plugins": ("measure",),
     "entropulse._study": ("StudyWarning", "study"),
 }
 

@@ -10,8 +10,8 @@ from algorithms.jit import Floats
 from entropulse._sources import Config, read_options, settings_from, value_errors
 from streamer.core import records
 from streamer.core.events import Channel, Chunk, Event
-from streamer.core.kinds import KINDS, WAVEFORMS
 from streamer.core.units import INTERVAL_UNITS, seconds_per
+from streamer.measures.kinds import KINDS, WAVEFORMS
 from streamer.pipeline import Pipeline
 from streamer.settings import Settings
 from streamer.timing.file_beats import FileBeatTimer

@@ -29,10 +29,14 @@ class Matching:
     strict: bool
 
 
-def matching(m: int, r: float, tolerance: float | None, detrend: bool, strict: bool) -> Matching:
+def matching(
+    m: int, r: float, tolerance: float | None, detrend: bool, strict_separation: bool
+) -> Matching:
     """Check the parameters that all three entropies share."""
     absolute = 0.0 if tolerance is None else positive("tolerance", tolerance)
-    return Matching(whole("m", m), positive("r", r), absolute, bool(detrend), bool(strict))
+    return Matching(
+        whole("m", m), positive("r", r), absolute, bool(detrend), bool(strict_separation)
+    )
 
 
 def sample_entropy(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from dashboards import wording
-from streamer.core.delta_notes import delta_note
+from streamer.measures.delta_notes import delta_note
 from streamer.core.records import LINEAR_R2, Alert, Json
 from streamer.core.wording import duration
 from streamer.session.reader import Session, StoredChannel

@@ -16,7 +16,7 @@ from entropulse._commands import serving
 from entropulse._commands.headless import health_endpoint
 from streamer.core.clock import SessionClock
 from streamer.core.errors import UserError
-from streamer.core.kinds import Kind
+from streamer.measures.kinds import Kind
 from streamer.outputs.base import Output
 from streamer.outputs.jsonl import JsonLinesOutput
 from streamer.runs.monitor.run import Monitor

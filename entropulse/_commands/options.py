@@ -2,11 +2,11 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from streamer.core.kinds import KINDS, Kind
+from streamer.measures.kinds import KINDS, Kind
 
 
 def positive(value: float | None) -> float | None:
@@ -18,7 +18,7 @@ def positive(value: float | None) -> float | None:
 def kind_of(word: str | None) -> Kind | None:
     if word is not None and word.lower() not in KINDS:
         raise BadParameter(f"use one of {', '.join(KINDS)}.", param_hint="'--kind'")
-    return cast(Kind | None, word and word.lower())
+    return word and word.lower()
 
 
 SessionArgument = Annotated[Path, Argument(metavar="SESSION", help="A session file.")]

@@ -8,9 +8,9 @@ from statistics import median, quantiles
 
 from entropulse._commands.columns import fitted, wrapped
 from entropulse._commands.terminal import clock_time
-from streamer.core.delta_counts import DeltaCounts
 from streamer.core.events import Channel
 from streamer.core.records import LINEAR_R2, Alert, Reading, Record, Synchrony
+from streamer.measures.delta_notes import DeltaCounts
 from streamer.runs.study.measuring import Measurement
 from streamer.session.update import Key
 

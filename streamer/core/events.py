@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.core.kinds import Kind
 from streamer.core.records import Json, Marker
 
 
@@ -16,7 +15,7 @@ class Channel:
 
     subject: str
     name: str
-    kind: Kind
+    kind: str
     unit: str = ""
     """For ``rr``, always one that ``units.seconds_per`` knows."""
     rate: float | None = None

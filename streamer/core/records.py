@@ -9,8 +9,6 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Any, ClassVar, Literal, get_args
 
-from streamer.core.kinds import Kind
-
 Json = dict[str, Any]
 
 Quality = Literal[
@@ -36,7 +34,7 @@ class Reading:
 
     subject: str
     channel: str
-    kind: Kind
+    kind: str
     t: float
     delta: float | None = None
     delta_r2: float | None = None
@@ -55,12 +53,14 @@ class Reading:
     """The share of the window behind `ci` that was lost or left out, and joined across."""
     delta_missing: float = 0.0
     companions: dict[str, float | None] = field(default_factory=dict)
-    """Conventional measures of the same window. Each is a field of its own in JSON."""
+    """The measures that have no field here. Each is a field of its own in JSON."""
     levels: dict[str, float | None] = field(default_factory=dict)
     """``<metric>_baseline``, ``<metric>_low`` and ``<metric>_high`` as the alert rules had them
     at this reading. Each is a field of its own in JSON."""
     beats: tuple[Any, Any] | None = None
     """Inside the pipeline only: the window's times and values, until other series are paired."""
+    failures: dict[str, str] | None = None
+    """Inside the pipeline only: what went wrong with the function of each measure that failed."""
     delta_linear: bool | None = None
     """False where S(L) is no line, so that δ is a trend only. None where there is no δ."""
     delta_event_share: float | None = None
@@ -70,6 +70,10 @@ class Reading:
     chosen: dict[str, float] = field(default_factory=dict)
     """What the pipeline has chosen for the channel, and keeps: ``mains`` and ``mains_since``, and
     ``fit_from_lag`` and ``fit_to_lag``. Each is a field of its own in JSON."""
+
+    def value(self, name: str) -> float | None:
+        """Of any measure, trusted or not."""
+        return getattr(self, name, self.companions.get(name))
 
 
 @dataclass(slots=True)
@@ -183,7 +187,7 @@ def iso_time(unix: float) -> str | None:
 
 def _layout(kind: type[Record]) -> tuple[list[str | None], Callable[[Record], tuple[Any, ...]]]:
     """The JSON key of each field, or None if it is flattened; and what gets their values."""
-    names = [name for name in kind.__slots__ if name != "beats"]
+    names = [name for name in kind.__slots__ if name not in ("beats", "failures")]
     keys = [None if name in _FLATTENED else name.removesuffix("_") for name in names]
     return keys, attrgetter(*names)
 

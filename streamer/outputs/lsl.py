@@ -2,29 +2,40 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from streamer.core import descriptors
 from streamer.core.clock import SessionClock
 from streamer.core.events import Channel
 from streamer.core.records import Alert, Reading, Record, as_dict, to_json
-from streamer.core.wording import METRICS
 from streamer.outputs.base import LiveOutput
+from streamer.pipeline import analysis_for
+from streamer.settings import Settings
 from streamer.transports.lsl import OUTPUT_TYPE, load
 
 log = logging.getLogger(__name__)
 
 COLUMNS = ("delta", "delta_r2", "ci", "sampen")
 """Each channel's columns in a complexity stream. Receivers count on them, so they never change."""
-_ABOUT_DELTA = ("delta_fast", "delta_fast_r2", "delta_linear", "delta_event_share")
 DETAIL_COLUMNS = (
-    *_ABOUT_DELTA,
-    *(metric for metric in METRICS if metric not in (*COLUMNS, *_ABOUT_DELTA, "synchrony")),
+    *("delta_fast", "delta_fast_r2", "delta_linear", "delta_event_share", "sampen_fast"),
+    *("heart_rate", "heart_rate_rise", "irregularity", "drift", "ordinary_beats"),
 )
-"""Its columns in a details stream, which end with whatever else a rule can watch."""
+"""The first columns in a details stream. The channel's other measures follow them."""
 MOST_STREAMS = 200
 """Of each sort. Each costs liblsl two ports, a thread and nine file descriptors."""
+
+
+def _details(settings: Settings, channel: Channel) -> tuple[str, ...]:
+    computed = analysis_for(settings, channel).measures
+    others = [
+        name
+        for name, each in settings.measures.items()
+        if channel.kind in each.kinds and (each in computed or not each.optional)
+    ]
+    return tuple(name for name in dict.fromkeys([*DETAIL_COLUMNS, *others]) if name not in COLUMNS)
 
 
 class _Stream:
@@ -36,6 +47,7 @@ class _Stream:
         pylsl, first = load(), channels[0]
         name = f"{first.subject} {first.name if len(channels) == 1 else first.kind} {sort}"
         self.starts = {channel.name: i * len(fields) for i, channel in enumerate(channels)}
+        self.fields = fields
         self.width = len(channels) * len(fields)
         # A source id that survives a restart lets a recorder carry on by itself.
         source = f"entropulse {session} {first.subject} {first.name} {self.width}"
@@ -48,7 +60,9 @@ class _Stream:
 class _Streams:
     """All the streams of one sort, which leave `reserve` file descriptors free."""
 
-    def __init__(self, sort: str, fields: Sequence[str], reserve: int, session: str) -> None:
+    def __init__(
+        self, sort: str, fields: Callable[[Channel], tuple[str, ...]], reserve: int, session: str
+    ) -> None:
         self.starved = False
         """A channel has no stream, for want of file descriptors."""
         self._sort, self._fields, self._reserve, self._session = sort, fields, reserve, session
@@ -57,17 +71,19 @@ class _Streams:
         self._told = False
 
     def open(self, channels: Sequence[Channel]) -> None:
-        groups: dict[tuple[object, ...], list[Channel]] = {}
+        if self._count >= MOST_STREAMS and self._told:
+            return
+        groups: dict[tuple[object, tuple[str, ...]], list[Channel]] = {}
         for c in channels:
             if c.key not in self._streams:
                 together = (c.subject, c.source, c.kind, c.rate) if c.rate else c.key
-                groups.setdefault(together, []).append(c)
-        for group in groups.values():
+                groups.setdefault((together, self._fields(c)), []).append(c)
+        for (_, fields), group in groups.items():
             if self._count >= MOST_STREAMS or not descriptors.has_room(self._reserve):
                 self._note_full()
                 return
             try:
-                stream = _Stream(group, self._sort, self._fields, self._session)
+                stream = _Stream(group, self._sort, fields, self._session)
             except RuntimeError:  # liblsl could not get its sockets.
                 self._note_full()
                 return
@@ -84,8 +100,8 @@ class _Streams:
                 left_out += 1
                 continue
             sample = samples.setdefault((stream, reading.t), [math.nan] * stream.width)
-            for column, field in enumerate(self._fields, stream.starts[reading.channel]):
-                if (value := getattr(reading, field, reading.companions.get(field))) is not None:
+            for column, field in enumerate(stream.fields, stream.starts[reading.channel]):
+                if (value := reading.value(field)) is not None:
                     sample[column] = float(value)
         for (stream, t), sample in sorted(samples.items(), key=lambda item: item[0][1]):
             stream.outlet.push_sample(sample, lsl_zero + t)
@@ -104,16 +120,18 @@ class _Streams:
 class LslOutput(LiveOutput):
     """Pushes readings and alerts to LSL outlets, on its own thread."""
 
-    def __init__(self, clock: SessionClock, *, details: bool = True) -> None:
+    def __init__(self, clock: SessionClock, settings: Settings) -> None:
         super().__init__("lsl")
         pylsl, session = load(), f"{clock.origin:.3f}"
         self._origin = clock.origin
         self._lsl_zero = pylsl.local_clock() - clock.now()
         reserve = descriptors.KEPT_FROM_OUTPUTS
-        self._complexity = _Streams("complexity", COLUMNS, reserve, session)
+        self._complexity = _Streams("complexity", lambda _: COLUMNS, reserve, session)
         # Where descriptors are scarce, the details leave most of them to the complexity streams.
         self._details = (
-            _Streams("details", DETAIL_COLUMNS, 3 * reserve, session) if details else None
+            _Streams("details", partial(_details, settings), 3 * reserve, session)
+            if settings.outputs.lsl_details
+            else None
         )
         self._alerts: Any = pylsl.StreamOutlet(
             pylsl.StreamInfo(

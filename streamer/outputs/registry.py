@@ -6,12 +6,13 @@ from streamer.core.clock import SessionClock
 from streamer.outputs.base import Output
 from streamer.outputs.feed import Feed
 from streamer.session.recorder import Recorder
-from streamer.settings.outputs import OutputSettings
+from streamer.settings import Settings
 
 
 def build_outputs(
-    settings: OutputSettings, path: Path, recorder: Recorder, clock: SessionClock
+    everything: Settings, path: Path, recorder: Recorder, clock: SessionClock
 ) -> list[Output]:
+    settings = everything.outputs
     outputs: list[Output] = []
     if settings.mqtt:
         from streamer.outputs.mqtt import MqttOutput
@@ -28,5 +29,5 @@ def build_outputs(
     if settings.lsl:
         from streamer.outputs.lsl import LslOutput
 
-        outputs.append(LslOutput(clock, details=settings.lsl_details))
+        outputs.append(LslOutput(clock, everything))
     return outputs

@@ -1,6 +1,7 @@
 """Events in, records out. It does no I/O, takes its time from the samples, and can be pickled."""
 
-from streamer.pipeline.analysis import Analysis, analysis_for, derived_channels, lookback
+from streamer.measures.analysis import Analysis
+from streamer.pipeline.analysis import analysis_for, derived_channels, lookback
 from streamer.pipeline.meter import Windows
 from streamer.pipeline.subject.pipeline import Past
 from streamer.pipeline.ward import Map, Pipeline, warm_up

@@ -1,15 +1,15 @@
 """How each channel is analysed: its kind's defaults, under the user's changes."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
-from typing import Literal
 
 from algorithms.conditioning.quality import FAINTER_SECONDS
 from algorithms.heart.beats.detector import LOWEST_RATE
 from streamer.core.events import Channel
-from streamer.core.kinds import WAVEFORMS, Kind
 from streamer.core.units import seconds_per
+from streamer.measures.analysis import Analysis
+from streamer.measures.kinds import KINDS, WAVEFORMS
 from streamer.settings import Settings
 from streamer.settings.analysis import AnalysisSettings, ChannelSettings
 
@@ -21,58 +21,8 @@ INDEX_RATES = (100.0, 200.0)
 """Hz. A faster waveform is decimated to between these for its index."""
 SETTLING_SECONDS = 20
 """The signal that rebuilds the search for hum, its filter, and the model that bridges holes."""
-DEFAULT_STRIPE = 0.01
 RHYTHM_BEATS = 800
 """The beats that rebuild the short measures of intervals and their rhythm, whatever the windows."""
-
-
-@dataclass(frozen=True, slots=True)
-class Analysis:
-    """The fields are those of ``AnalysisSettings``."""
-
-    window: float
-    delta_window: float
-    hop: float
-    band: tuple[float, float] | Literal[False] = False
-    notch: float | Literal[False] = False
-    decimate: int = 1
-    clean: bool = True
-    beats: bool = True
-    m: int = 2
-    r: float = 0.2
-    tolerance: float | None = None
-    scales: int = 10
-    detrend: bool = False
-    strict_separation: bool = False
-    stripe: float | Literal["auto"] = DEFAULT_STRIPE
-    fit: tuple[float, float] | Literal["auto"] = (0.4, 0.8)
-    range: tuple[float, float] | None = None
-    fast_fit: tuple[float, float] | Literal[False] = False
-    fast_stripe: float = 0.02
-    bridge: float = 0.125
-    find_hum: bool = False
-    """True unless ``notch`` is false. `notch` here is only ever a frequency that the user gave."""
-
-
-_WAVEFORM = Analysis(window=10, delta_window=60, hop=1, find_hum=True)
-_SERIES = Analysis(window=500, delta_window=2000, hop=5)
-_DEFAULTS: dict[Kind, Analysis] = {
-    "eeg": replace(_WAVEFORM, band=(4, 45)),
-    "ecg": replace(_WAVEFORM, band=(0.7, 40), fast_fit=(0.008, 0.1), fast_stripe=0.05),
-    "abp": replace(_WAVEFORM, band=(0, 20), fast_fit=(0.008, 0.15)),
-    "ppg": replace(_WAVEFORM, band=(0.5, 10), fast_fit=(0.008, 0.15)),
-    "resp": replace(_WAVEFORM, band=(0.05, 3), fast_fit=(0.02, 0.6), fast_stripe=0.01),
-    "signal": replace(_WAVEFORM, clean=False, find_hum=False),
-    "rr": replace(_SERIES, detrend=True),
-    "sbp": _SERIES,
-    "dbp": _SERIES,
-    "series": replace(_SERIES, clean=False),
-}
-_DERIVED: dict[Kind, dict[str, Kind]] = {
-    "ecg": {"rr": "rr"},
-    "abp": {"pi": "rr", "dbp": "dbp", "sbp": "sbp"},
-    "ppg": {"pi": "rr"},
-}
 
 
 def _entries(settings: Settings, channel: Channel) -> list[ChannelSettings]:
@@ -103,18 +53,30 @@ def _decimation(rate: float) -> int:
 
 
 def analysis_for(settings: Settings, channel: Channel) -> Analysis:
-    analysis = _DEFAULTS[channel.kind]
-    if channel.rate and channel.kind != "signal":
+    facts = KINDS[channel.kind]
+    analysis, asked = facts.analysis, list[str]()
+    if channel.rate and not facts.bare:
         analysis = replace(analysis, decimate=_decimation(channel.rate))
     for table in filter(None, (settings.kinds.get(channel.kind), *_entries(settings, channel))):
         values = {name: getattr(table, name) for name in AnalysisSettings.model_fields}
+        asked = asked if values.pop("measures") is None else table.measures or []
         if table.notch is not None:
             values["find_hum"] = bool(table.notch)
             values["notch"] = False if table.notch == "auto" else table.notch
         analysis = replace(analysis, **{k: v for k, v in values.items() if v is not None})
     rate = channel.rate or 1.0
+    asked = asked + [
+        rule.metric for rule in settings.alerts.rules if rule.matches(*channel.key, channel.kind)
+    ]
     return replace(
         analysis,
+        measures=tuple(
+            each
+            for each in settings.measures.values()
+            if each.function
+            and channel.kind in each.kinds
+            and (each.name in asked or not each.optional)
+        ),
         window=max(
             analysis.window, FEWEST_SAMPLES * (analysis.decimate if channel.rate else 1) / rate
         ),
@@ -135,7 +97,7 @@ def derived_channels(settings: Settings, channel: Channel) -> list[Channel]:
             rate=None,
             parent=channel.name,
         )
-        for suffix, kind in _DERIVED.get(channel.kind, {}).items()
+        for suffix, kind in KINDS[channel.kind].derived.items()
     ]
 
 

@@ -12,9 +12,9 @@ from algorithms.entropy.multiscale import Matching
 from algorithms.entropy.ranks import rank_type
 from algorithms.entropy.scales import count_scales_of_each
 from algorithms.jit import Floats
-from streamer.core.kinds import Kind
 from streamer.core.records import Reading, known
-from streamer.pipeline.companions import BeatWindow, companions
+from streamer.measures.companions import BeatWindow, companions
+from streamer.measures.kinds import Kind
 
 _MOST_WAITING = 500
 """Windows of one setting. It bounds the memory that a long recording takes."""

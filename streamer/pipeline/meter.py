@@ -1,25 +1,26 @@
 """A channel's sliding windows, and the reading that they give."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from algorithms.diffusion.lags import DEFAULT_FIT, lags_of
-from algorithms.diffusion.mdea import mdea, method
+from algorithms.diffusion.lags import DEFAULT_FIT
+from algorithms.diffusion.mdea import method
 from algorithms.diffusion.stripes import choose_stripe
 from algorithms.entropy.multiscale import matching
 from algorithms.incremental import MDEAWindow, ModMSEWindow
 from algorithms.jit import Floats
 from streamer.core.events import Channel
 from streamer.core.records import Json, Quality, Reading, known
-from streamer.pipeline.analysis import DEFAULT_STRIPE, Analysis
+from streamer.measures.analysis import DEFAULT_STRIPE, Analysis
+from streamer.measures.declaration import Measure, MeasureError
+from streamer.measures.delta import delta_keywords, delta_of, fast_keywords, fast_size
+from streamer.measures.index import matching_keywords
 from streamer.pipeline.batch import WindowBatch, fill_in_index
 
 INSTANT = 2e-6
 """Times in records are rounded to a microsecond."""
-FEWEST_FAST_LAGS = 3
-"""At a rate that leaves fewer different lags within the cycle, there is no `delta_fast`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,12 +68,15 @@ class Meter:
         self._index_rate = channel.rate / a.decimate if channel.rate else None
         self.index_size = round(a.window * (self._index_rate or 1))
         self.delta_size = round(a.delta_window * (channel.rate or 1))
-        self._matching = matching(a.m, a.r, a.tolerance, a.detrend, a.strict_separation)
+        self._matching = matching(**matching_keywords(a))
         self.index = ModMSEWindow(self.index_size, self._matching, a.scales)
         self._stripe = None if a.stripe == "auto" else a.stripe
         self._fit_lags: tuple[float, float] | None = None
         self.delta = self._delta_window()
-        self.fast = _fast_window(channel.rate, self.index_size * a.decimate, a)
+        size = fast_size(a, channel.rate)
+        self.fast = (
+            MDEAWindow(size, method(**fast_keywords(a, channel.rate or 0))) if size else None
+        )
         """The index's stretch of a waveform at its own rate, if it has a `delta_fast`."""
 
     def restore(self, last: Json) -> None:
@@ -114,9 +118,24 @@ class Meter:
                 reading.delta_fast, reading.delta_fast_r2 = known(fast.delta), known(fast.r2)
         if delta.measurable:
             self._measure_delta(reading)
+        for measure in self._analysis.measures:
+            if index.measurable or measure.optional:
+                value = self._value(measure, reading) if index.measurable else None
+                reading.companions[measure.name] = value
         reading.stripe = self._stripe
         reading.chosen.update(self.chosen)
         return reading
+
+    def _value(self, measure: Measure, reading: Reading) -> float | None:
+        x, rate = self.index.window(), self._index_rate
+        if measure.reads == "delta":
+            x, rate = self.delta.window(), self.channel.rate
+        try:
+            value = measure.value_of(x, rate) if len(x) and np.ptp(x) else None
+        except MeasureError as error:
+            reading.failures = {**(reading.failures or {}), measure.name: str(error)}
+            return None
+        return round(value, measure.decimals) if value and measure.decimals is not None else value
 
     def _measure_index(self, reading: Reading, batch: WindowBatch | None) -> None:
         window = self.index.window()
@@ -148,7 +167,7 @@ class Meter:
         if self._stripe is None:
             self._keep(known(choose_stripe(x, a.range).stripe), None)
         if self._stripe is not None and a.fit == "auto":
-            found = mdea(x, self._stripe, "auto", range=a.range)
+            found = delta_of(x, replace(a, stripe=self._stripe))
             if math.isfinite(found.delta):
                 self._keep(None, found.fit_lags)
 
@@ -166,15 +185,5 @@ class Meter:
     def _delta_window(self) -> MDEAWindow:
         a = self._analysis
         fit = DEFAULT_FIT if a.fit == "auto" else a.fit
-        how = method(self._stripe or DEFAULT_STRIPE, fit, fit_lags=self._fit_lags, range=a.range)
-        return MDEAWindow(self.delta_size, how)
-
-
-def _fast_window(rate: float | None, size: int, analysis: Analysis) -> MDEAWindow | None:
-    if not (rate and analysis.fast_fit):
-        return None
-    how = method(
-        analysis.fast_stripe, fit_seconds=analysis.fast_fit, rate=rate, range=analysis.range
-    )
-    lags = lags_of(size, DEFAULT_FIT, how.fit_lags)
-    return MDEAWindow(size, how) if len(set(lags.tolist())) >= FEWEST_FAST_LAGS else None
+        so_far = replace(a, stripe=self._stripe or DEFAULT_STRIPE, fit=fit)
+        return MDEAWindow(self.delta_size, method(**delta_keywords(so_far, self._fit_lags)))

@@ -139,6 +139,11 @@ class _OfSession(OfflineAnalysis):
         self.settings = settings or (self._runs[0].settings if self._runs else Settings())
         self.notes = ["Its signals are simulated."] if session.simulated else []
         self.notes.append(f"The settings are {'those stored in it' if self._as_stored else 'new'}.")
+        if self._as_stored and (absent := _not_loaded(self._runs)):
+            self.notes.append(
+                f"It was recorded with {', '.join(absent)}, whose code a session file does not "
+                "hold. To compute that too, give the configuration with --config."
+            )
         oldest = [(c, next(session.chunks(c.id), None)) for c in raw]
         if any(chunk is None or chunk.t != c.first_t for c, chunk in oldest):
             self.notes.append(
@@ -183,6 +188,12 @@ class _OfSession(OfflineAnalysis):
     def close(self) -> None:
         self._session.close()
         super().close()
+
+
+def _not_loaded(runs: Iterable[StoredRun]) -> list[str]:
+    """The user's measures of which these runs have only the description."""
+    measures = (measure for run in runs for measure in run.settings.measures.values())
+    return sorted({m.name for m in measures if m.optional and not m.function})
 
 
 def session_channels(session: Session, names: Sequence[str]) -> list[StoredChannel]:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from streamer.core.errors import UserError
 from streamer.core.records import to_json
-from streamer.session import database
+from streamer.session import database, schema
 from streamer.session.checkpoint import NUMBERED, Cut, meta_of
 
 log = logging.getLogger(__name__)
@@ -125,6 +125,8 @@ def _join(
             cut = part.cut or dict.fromkeys(NUMBERED, 2**62)
             values = {**cut, "only": only} | {f"after_{k}": v for k, v in (before or {}).items()}
             with _attached(db, path):
+                if db.execute("PRAGMA part.table_info(measures)").fetchall():
+                    schema.describe(db, schema.described(db, "part.").values())
                 for statement in _copying(db):
                     db.execute(statement, values)
         else:
@@ -166,8 +168,8 @@ def _copying(db: sqlite3.Connection) -> list[str]:
 
     def copy(table: str, condition: str) -> str:
         names = [column[1] for column in db.execute(f"PRAGMA part.table_info({table})")]
-        values = ", ".join(changed.get(name, name) for name in names)
-        return f"""INSERT OR IGNORE INTO main.{table}
+        values = ", ".join(changed.get(name, f"[{name}]") for name in names)
+        return f"""INSERT OR IGNORE INTO main.{table} ([{"], [".join(names)}])
                    SELECT {values} FROM part.{table} AS own WHERE {condition}"""
 
     return [

@@ -5,11 +5,13 @@ import math
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, Self
 
 from streamer.core.events import Channel, Chunk, Stall
 from streamer.core.records import Alert, Json, Marker, alert_from
+from streamer.measures import BUILT_IN, Measure
 from streamer.session import database, journal, schema, stays
 from streamer.settings import Settings
 from streamer.settings.stays import Stay
@@ -35,10 +37,23 @@ class StoredRun:
     ended: bool
     """Whether it shut down cleanly."""
     status: Json
+    measures: tuple[Measure, ...] = ()
+    """Those that its file describes."""
 
     @property
     def settings(self) -> Settings:
-        return Settings.model_validate_json(self.settings_json)
+        """They load no plug-in: the user's measures are as the file describes them."""
+        return _settings_of(self.settings_json, self.measures)
+
+
+@lru_cache(maxsize=4)
+def _settings_of(stored: str, measures: tuple[Measure, ...]) -> Settings:
+    fields = json.loads(stored)
+    alerts = fields.get("alerts", {})
+    if alerts.get("defaults") and "sensitivity" not in alerts:  # Release 1.0 had no such key.
+        alerts["defaults"] = "1.0"
+    described = {"stored": {measure.name: measure for measure in measures}}
+    return Settings.model_validate_json(json.dumps(fields), context=described)
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,6 +127,7 @@ class Session:
     def runs(self) -> list[StoredRun]:
         """Oldest first. There is none only if the first was killed as it started."""
         rows = self.db.execute("SELECT * FROM runs ORDER BY id").fetchall()
+        own = tuple(each for name, each in self.measures().items() if name not in BUILT_IN)
         return [
             StoredRun(
                 id=row["id"],
@@ -124,9 +140,17 @@ class Session:
                 heartbeat=row["heartbeat"],
                 ended=bool(row["ended"]),
                 status=json.loads(row["status"]),
+                measures=own,
             )
             for row in rows
         ]
+
+    def measures(self) -> dict[str, Measure]:
+        """By name, the measures of a channel that the file has columns for."""
+        self._follow_upgrade()
+        stored = schema.described(self.db)
+        own = {name: each for name, each in stored.items() if name not in BUILT_IN}
+        return {name: each for name, each in BUILT_IN.items() if name in stored} | own
 
     def settings(self) -> Settings:
         """Those of the latest run."""

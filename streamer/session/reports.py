@@ -2,8 +2,8 @@
 
 import math
 
-from streamer.core.delta_counts import DeltaCounts
 from streamer.core.records import LINEAR_R2
+from streamer.measures.delta_notes import DeltaCounts
 from streamer.session.reader import Session
 
 _DELTAS = """SELECT json_extract(record, '$.delta_quality'), delta IS NOT NULL,

@@ -1,25 +1,27 @@
-"""The current format of the session file, and the way to it from format 1.
+"""The current format of the session file, and the steps that lead to it from each earlier one.
 
 ``schema.sql`` has the tables of format 1. A new file is made from it and then upgraded, so a new
 file and an upgraded one cannot differ.
 """
 
+import json
 import sqlite3
+from collections.abc import Iterable
+from functools import lru_cache
 
-FORMAT = 2
+from streamer.core.records import to_json
+from streamer.measures import BUILT_IN, Measure
+from streamer.measures.declaration import NAME
 
-_ADDED_METRICS = (
-    "delta_fast",
-    "sampen_fast",
-    "heart_rate",
-    "heart_rate_rise",
-    "irregularity",
-    "ordinary_beats",
-    "drift",
+FORMAT = 3
+
+_ADDED_IN_2 = (
+    *("delta_fast", "sampen_fast", "heart_rate", "heart_rate_rise"),
+    *("irregularity", "ordinary_beats", "drift"),
 )
-TRENDED = ("delta", "ci", "sampen", *_ADDED_METRICS)
-"""The fields of a reading that have a column in ``readings`` and a summary in ``minutes``."""
-
+_USUAL = [each for each in BUILT_IN.values() if each.kinds and not each.optional]
+"""The measures that every file has a column for."""
+_MEASURES = "measures (name TEXT PRIMARY KEY, title TEXT, unit TEXT, description TEXT NOT NULL)"
 _STAYS = """stays (
     name TEXT PRIMARY KEY,
     subject TEXT NOT NULL,
@@ -34,33 +36,75 @@ def format_of(db: sqlite3.Connection) -> int:
     return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
+def _to_format_2(db: sqlite3.Connection) -> None:
+    db.execute(f"CREATE TABLE {_STAYS}")
+    _add_columns(db, _ADDED_IN_2)
+
+
+def _to_format_3(db: sqlite3.Connection) -> None:
+    db.execute(f"CREATE TABLE {_MEASURES}")
+    describe(db, _USUAL)
+
+
+_STEP_FROM = {1: _to_format_2, 2: _to_format_3}
+
+
 def upgrade(db: sqlite3.Connection) -> None:
     """Bring a file to the current format. Call it inside a transaction.
 
     It rewrites no rows, so it takes the same short time for a file of any size.
     """
-    if format_of(db) == FORMAT:
-        return
-    db.execute(f"CREATE TABLE {_STAYS}")
-    for metric in _ADDED_METRICS:
-        db.execute(f"ALTER TABLE readings ADD COLUMN {metric} REAL")
-        for column in ("n INTEGER DEFAULT 0", "sum REAL DEFAULT 0", "min REAL", "max REAL"):
-            db.execute(f"ALTER TABLE minutes ADD COLUMN {metric}_{column}")
-    db.execute("DROP TRIGGER IF EXISTS summarise")
-    db.execute(_summarising_trigger())
-    db.execute(f"PRAGMA user_version = {FORMAT}")
+    for old in range(max(1, format_of(db)), FORMAT):
+        _STEP_FROM[old](db)
+        db.execute(f"PRAGMA user_version = {old + 1}")
 
 
-def _summarising_trigger() -> str:
+def describe(db: sqlite3.Connection, measures: Iterable[Measure]) -> None:
+    """Store what these measures are, and give each that is new to the file its columns."""
+    rows = [(m.name, m.title, m.unit, to_json(m.description())) for m in measures if m.kinds]
+    db.executemany("INSERT OR REPLACE INTO measures VALUES (?, ?, ?, ?)", rows)
+    _add_columns(db, [row[0] for row in rows])
+
+
+def described(db: sqlite3.Connection, schema: str = "") -> dict[str, Measure]:
+    """The measures that have a column, as the file describes them."""
+    rows = db.execute(f"SELECT description FROM {schema}measures").fetchall()
+    return _parsed(tuple(row[0] for row in rows))
+
+
+@lru_cache(maxsize=8)
+def _parsed(descriptions: tuple[str, ...]) -> dict[str, Measure]:
+    measures = (Measure.described(json.loads(text)) for text in descriptions)
+    return {m.name: m for m in measures if NAME.fullmatch(m.name)}  # Names go into SQL.
+
+
+def measure_columns(db: sqlite3.Connection) -> list[str]:
+    """The measures that have a column in ``readings`` and a summary in ``minutes``."""
+    names = [column[1] for column in db.execute("PRAGMA main.table_info(minutes)")]
+    return [name.removesuffix("_sum") for name in names[7::4]]
+
+
+def _add_columns(db: sqlite3.Connection, names: Iterable[str]) -> None:
+    present = measure_columns(db)
+    if new := [name for name in names if name not in present]:
+        db.execute("DROP TRIGGER IF EXISTS summarise")
+        for name in new:
+            db.execute(f"ALTER TABLE readings ADD COLUMN [{name}] REAL")
+            for column in ("n INTEGER DEFAULT 0", "sum REAL DEFAULT 0", "min REAL", "max REAL"):
+                db.execute(f"ALTER TABLE minutes ADD COLUMN {name}_{column}")
+        db.execute(_summarising_trigger(present + new))
+
+
+def _summarising_trigger(names: list[str]) -> str:
     """The trigger that adds each new reading to its row of ``minutes``."""
     firsts = ", ".join(
-        f"new.{m} IS NOT NULL, ifnull(new.{m}, 0), new.{m}, new.{m}" for m in TRENDED
+        f"new.[{m}] IS NOT NULL, ifnull(new.[{m}], 0), new.[{m}], new.[{m}]" for m in names
     )
     additions = ", ".join(
         f"""{m}_n = {m}_n + excluded.{m}_n, {m}_sum = {m}_sum + excluded.{m}_sum,
-            {m}_min = coalesce(min({m}_min, new.{m}), {m}_min, new.{m}),
-            {m}_max = coalesce(max({m}_max, new.{m}), {m}_max, new.{m})"""
-        for m in TRENDED
+            {m}_min = coalesce(min({m}_min, new.[{m}]), {m}_min, new.[{m}]),
+            {m}_max = coalesce(max({m}_max, new.[{m}]), {m}_max, new.[{m}])"""
+        for m in names
     )
     return f"""CREATE TRIGGER summarise AFTER INSERT ON readings BEGIN
         UPDATE channels SET last_reading = new.id WHERE id = new.channel;
@@ -76,18 +120,27 @@ def _summarising_trigger() -> str:
 
 
 def view_as_current(db: sqlite3.Connection) -> None:
-    """Let one connection query a file of format 1 as the current format, without writing to it."""
-    values = ", ".join(f"json_extract(record, '$.{m}') AS {m}" for m in _ADDED_METRICS)
+    """Let one connection query a file of an earlier format as the current, and write nothing."""
+    absent = [m.name for m in _USUAL if m.name not in measure_columns(db)]
+    values = ", ".join(f"json_extract(record, '$.{m}') AS {m}" for m in absent)
     summaries = ", ".join(
-        f"0 AS {m}_n, 0.0 AS {m}_sum, NULL AS {m}_min, NULL AS {m}_max" for m in _ADDED_METRICS
+        f"0 AS {m}_n, 0.0 AS {m}_sum, NULL AS {m}_min, NULL AS {m}_max" for m in absent
     )
     db.executescript(
-        f"""PRAGMA temp_store = MEMORY; CREATE TEMP TABLE {_STAYS};
+        f"""PRAGMA temp_store = MEMORY; CREATE TEMP TABLE {_MEASURES};
+            {f"CREATE TEMP TABLE {_STAYS};" if format_of(db) < 2 else ""}
             CREATE TEMP VIEW readings AS SELECT *, {values} FROM main.readings;
             CREATE TEMP VIEW minutes AS SELECT *, {summaries} FROM main.minutes;"""
+    )
+    db.executemany(
+        "INSERT INTO temp.measures (description) VALUES (?)",
+        [(to_json(each.description()),) for each in _USUAL],
     )
 
 
 def drop_views(db: sqlite3.Connection) -> None:
     """Undo `view_as_current`, once a monitor has upgraded the file."""
-    db.executescript("DROP TABLE temp.stays; DROP VIEW temp.readings; DROP VIEW temp.minutes;")
+    db.executescript(
+        """DROP TABLE IF EXISTS temp.stays; DROP TABLE temp.measures;
+           DROP VIEW temp.readings; DROP VIEW temp.minutes;"""
+    )

@@ -25,9 +25,7 @@ from streamer.settings.stays import STAY_ACTIONS
 
 Row = tuple[object, ...]
 
-_METRICS = ", ".join(schema.TRENDED)
 _INSERT: dict[type, str] = {
-    Reading: f"INSERT INTO readings (channel, t, quality, record, {_METRICS}) VALUES {{}}",
     Beat: "INSERT OR REPLACE INTO beats VALUES {}",
     Synchrony: "INSERT INTO synchrony (subject, t, synchrony, record) VALUES {}",
     Alert: "INSERT INTO alerts (alert, state, subject, t, record) VALUES {}",
@@ -84,6 +82,7 @@ class SessionWriter:
             raise database.unreadable(path, error) from error
         self.origin: float | None = json.loads(stored[0])
         self._run = 0
+        self._columns = schema.measure_columns(self.db)
         self._replayed: set[str] = set()
         """The names of the stays that a replay has declared."""
         self._unsaved: Counter[Key] = Counter()
@@ -137,6 +136,8 @@ class SessionWriter:
         try:
             with self.transaction():
                 self.db.execute("DELETE FROM inputs")
+                schema.describe(self.db, settings.measures_in_use())
+                self._columns = schema.measure_columns(self.db)
                 self._run = self.db.execute(
                     """INSERT INTO runs (mode, version, settings, started, heartbeat, after_journal,
                                          after_reading)
@@ -316,7 +317,7 @@ class SessionWriter:
             return r.subject, r.t, r.text, r.source
         fields = as_dict(r, self.origin)
         if isinstance(r, Reading):
-            metrics = [*map(fields.get, schema.TRENDED)]
+            metrics = [*map(fields.get, self._columns)]
             if not math.isfinite(sum(filter(None, metrics))):  # It would spoil its minute's sums.
                 raise ValueError("a reading has a metric that is not finite")
             channel = self._id((r.subject, r.channel))
@@ -327,7 +328,9 @@ class SessionWriter:
         return r.id, r.state, r.subject, r.t, text
 
     def _write_records(self, records: list[Record]) -> None:
-        for kind, statement in _INSERT.items():
+        columns = ", ".join(f"[{name}]" for name in self._columns)
+        readings = f"INSERT INTO readings (channel, t, quality, record, {columns}) VALUES {{}}"
+        for kind, statement in {Reading: readings, **_INSERT}.items():
             self._in_bulk(statement, [self._row(r) for r in records if type(r) is kind])
 
     def _write_state(self, update: Update) -> None:

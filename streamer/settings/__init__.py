@@ -1,10 +1,12 @@
 """The configuration: one model for each TOML table."""
 
+from collections.abc import Mapping
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from streamer.core.kinds import Kind
+from streamer.measures import BUILT_IN, Measure
+from streamer.measures.kinds import Kind
 from streamer.settings.alerts import AlertSettings
 from streamer.settings.analysis import AnalysisSettings, ChannelSettings, SynchronySettings
 from streamer.settings.base import Table
@@ -12,6 +14,7 @@ from streamer.settings.bluetooth import BluetoothSettings
 from streamer.settings.dashboard import DashboardSettings
 from streamer.settings.fleet import FleetSettings
 from streamer.settings.inputs import LimitSettings, LslSettings
+from streamer.settings.measures import own_measures
 from streamer.settings.mqtt import BrokerSettings, MqttSettings
 from streamer.settings.operation import MonitorSettings, SessionSettings
 from streamer.settings.outputs import OutputSettings
@@ -52,6 +55,29 @@ class Settings(Table):
     """Heart-rate straps to connect to."""
     fleet: FleetSettings = FleetSettings()
     """The shards that `entropulse fleet` runs. Other commands take no notice of them."""
+    plugins: list[str] = Field(default_factory=list)
+    """Python files that declare measures of your own. A relative path starts beside this file."""
+    _own_measures: dict[str, Measure] = PrivateAttr(default_factory=dict)
+
+    @property
+    def measures(self) -> Mapping[str, Measure]:
+        """By name, the built-in measures and those of the user's that these settings use."""
+        return BUILT_IN | self._own_measures
+
+    def measures_in_use(self) -> list[Measure]:
+        """The usual ones, and those that a table or a rule asks for."""
+        tables = (*self.kinds.values(), *self.channels)
+        asked = {name for table in tables for name in table.measures or ()}
+        asked |= {rule.metric for rule in self.alerts.rules}
+        return [m for m in self.measures.values() if m.name in asked or not m.optional]
+
+    @model_validator(mode="after")
+    def _measures_exist(self, info: ValidationInfo) -> Self:
+        self._own_measures = own = own_measures(self, **info.context or {})
+        if own:
+            rules = [rule.watching(own.get(rule.metric)) for rule in self.alerts.rules]
+            vars(self)["alerts"] = self.alerts.model_copy(update={"rules": rules})
+        return self
 
     @model_validator(mode="after")
     def _thresholds_exist(self) -> Self:

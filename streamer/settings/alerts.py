@@ -1,33 +1,21 @@
 """Settings of the alert rules."""
 
+from fnmatch import fnmatchcase
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
-from streamer.core.kinds import Kind
 from streamer.core.records import Priority
+from streamer.measures import BUILT_IN, Measure
+from streamer.measures.kinds import Kind
 from streamer.settings.base import Table
 
-Metric = Literal[
-    "ci",
-    "sampen",
-    "delta",
-    "synchrony",
-    "delta_fast",
-    "sampen_fast",
-    "heart_rate",
-    "heart_rate_rise",
-    "irregularity",
-    "drift",
-    "ordinary_beats",
-]
 Sensitivity = Literal["quiet", "standard", "high"]
 
 
 class Rule(Table):
-    metric: Metric
-    """What is watched: ci, sampen, delta, delta_fast or synchrony; of intervals also sampen_fast,
-    heart_rate, heart_rate_rise, irregularity or drift; of an ECG also ordinary_beats."""
+    metric: str
+    """What is watched: the name of any measure, such as ci, delta, rmssd or one of your own."""
     drop: float | None = Field(default=None, gt=0)
     """Alert this far below the baseline, as a share of it: 0.3 is 30 %."""
     rise: float | None = Field(default=None, gt=0)
@@ -66,6 +54,27 @@ class Rule(Table):
     """Alert only once the value has been inside the threshold for this many seconds in a row."""
     recovery: float | None = Field(default=None, ge=0)
     """Seconds back inside the threshold before it clears. Without it, the hold, up to 300."""
+    _measure: Measure | None = PrivateAttr(None)
+
+    @property
+    def measure(self) -> Measure:
+        """The declaration of what it watches. The `Settings` that hold it know a user's own."""
+        return self._measure or BUILT_IN.get(self.metric) or Measure(self.metric, self.metric, ())
+
+    def watching(self, measure: Measure | None) -> Self:
+        """A copy that knows the declaration of its metric."""
+        rule = self.model_copy()
+        rule._measure = measure
+        return rule
+
+    def matches(self, subject: str, channel: str, kind: str | None) -> bool:
+        """Whether it applies to a channel or, with no kind, to the subject's synchrony."""
+        return (
+            (kind in self.measure.kinds if kind else self.metric == "synchrony")
+            and self.kind in (None, kind)
+            and fnmatchcase(subject.lower(), self.subject.lower())
+            and fnmatchcase(channel.lower(), self.channel.lower())
+        )
 
     @model_validator(mode="after")
     def _has_a_threshold(self) -> Self:
@@ -73,7 +82,7 @@ class Rule(Table):
             raise ValueError("set at least one of drop, rise, below and above")
         if self.drop and self.drop >= 1 and self.metric != "synchrony":
             raise ValueError("drop is a share of the baseline: write 30 % as 0.3")
-        if self.metric in ("irregularity", "heart_rate_rise") and (self.drop or self.rise):
+        if not self.measure.baseline and (self.drop or self.rise):
             raise ValueError(f"{self.metric} has no baseline: use above or below")
         if self.metric == "synchrony" and (self.kind or self.channel != "*"):
             raise ValueError("synchrony belongs to a whole subject: take kind and channel out")

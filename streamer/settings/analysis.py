@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from streamer.core.kinds import Kind
 from streamer.core.units import INTERVAL_UNITS, seconds_per
+from streamer.measures.kinds import Kind
 from streamer.settings.base import Table
 
 Positive = Annotated[float, Field(gt=0)]
@@ -56,6 +56,8 @@ class AnalysisSettings(Table):
     """The lags of a waveform's delta_fast in seconds, as [from, to]; false for no delta_fast."""
     fast_stripe: Annotated[float, Field(ge=1e-6, le=0.5)] | None = None
     """The stripe of delta_fast, as a share of the range."""
+    measures: list[str] | None = None
+    """Measures to compute besides the usual ones, such as "dfa_alpha1" or one of your own."""
 
     @model_validator(mode="after")
     def _pairs_ascend(self) -> Self:

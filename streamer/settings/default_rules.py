@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from streamer.core.kinds import Kind
+from streamer.measures.kinds import Kind
 from streamer.settings.alerts import Rule, Sensitivity
 
 _Rules = dict[Kind, tuple[Rule, ...]]

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from streamer.core.kinds import WAVEFORMS, Kind
 from streamer.core.units import INTERVAL_UNITS, seconds_per
+from streamer.measures.kinds import WAVEFORMS, Kind
 from streamer.settings.base import Table
 
 LOWEST_RATE, HIGHEST_RATE = 0.001, 100_000.0

@@ -35,13 +35,18 @@ def load_settings(path: Path | None) -> Settings:
         raise UserError(f"{path} is not valid TOML: {error}. Mend that line.") from None
     except RecursionError:
         raise UserError(f"{path} nests its lists or tables too deeply. Flatten them.") from None
-    return validate(Settings, fields, str(path))
+    return validate(Settings, fields, str(path), path.parent)
 
 
-def validate(model: type[_Model], fields: Mapping[str, Any], source: str) -> _Model:
-    """Build a table of settings. `source` names the file or the flag that they came from."""
+def validate(
+    model: type[_Model], fields: Mapping[str, Any], source: str, folder: Path = Path()
+) -> _Model:
+    """Build a table of the user's settings, and load the plug-ins that they name in `folder`.
+
+    `source` names the file or the flag that they came from.
+    """
     try:
-        return model.model_validate(fields)
+        return model.model_validate(fields, context={"folder": folder})
     except ValidationError as error:
         problems: dict[str, str] = {}
         for details in error.errors():

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Literal
 
-from streamer.core.kinds import Kind
-from streamer.settings.alerts import AlertSettings, Metric, Rule
+from streamer.measures import Measure
+from streamer.measures.kinds import Kind
+from streamer.settings.alerts import AlertSettings, Rule
 from streamer.settings.default_rules import DEFAULT_RULES
 from streamer.settings.subjects import SubjectSettings
 
@@ -29,8 +29,12 @@ class Threshold:
     on: bool = True
 
     @property
-    def metric(self) -> Metric:
+    def metric(self) -> str:
         return self.rule.metric
+
+    @property
+    def measure(self) -> Measure:
+        return self.rule.measure
 
     @property
     def default(self) -> float:
@@ -38,9 +42,9 @@ class Threshold:
         return float(getattr(self.rule, self.side))
 
     @property
-    def conditions(self) -> list[tuple[Metric, Literal["below", "above"], float]]:
+    def conditions(self) -> list[tuple[str, Literal["below", "above"], float]]:
         """What else must be true of a reading for it to count."""
-        conditions: list[tuple[Metric, Literal["below", "above"], float]] = []
+        conditions: list[tuple[str, Literal["below", "above"], float]] = []
         if self.rule.min_heart_rate is not None:
             conditions.append(("heart_rate", "above", self.rule.min_heart_rate))
         if self.rule.min_heart_rate_rise is not None:
@@ -70,18 +74,11 @@ def thresholds_for(
     ('sampen', 'drop', 0.2, 0.15)
     """
     about = about or SubjectSettings()
-    rules = [
-        (name, rule)
-        for name, rule in _own_rules(settings)
-        if (rule.metric == "synchrony") == (kind is None)
-        and rule.kind in (None, kind)
-        and fnmatchcase(subject.lower(), rule.subject.lower())
-        and fnmatchcase(channel.lower(), rule.channel.lower())
-    ]
+    rules = [(name, r) for name, r in _own_rules(settings) if r.matches(subject, channel, kind)]
     if kind and settings.defaults:
         sensitivity = about.sensitivity or settings.sensitivity
         defaults = DEFAULT_RULES["1.0" if settings.defaults == "1.0" else sensitivity]
-        rules += [(f"{kind}_{rule.name}", rule) for rule in defaults[kind]]
+        rules += [(f"{kind}_{rule.name}", rule) for rule in defaults.get(kind, ())]
     thresholds = []
     for name, rule in rules:
         for key, side in _keys(name, rule):

@@ -11,9 +11,9 @@ import numpy as np
 
 from streamer.core.accounts import StreamStatus
 from streamer.core.events import Channel, Chunk
-from streamer.core.kinds import SLOWEST_WAVEFORM, WAVEFORMS, Kind
 from streamer.core.records import Json
 from streamer.core.units import INTERVAL_UNITS, likely_interval_unit, seconds_per
+from streamer.measures.kinds import SLOWEST_WAVEFORM, WAVEFORMS, Kind
 from streamer.settings.inputs import HIGHEST_RATE
 from streamer.sources.inference import ChannelSpec
 from streamer.sources.roster import ChannelClaim, Roster

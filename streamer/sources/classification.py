@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.core.kinds import BARE, WAVEFORMS, Kind, infer_kind, words_of
 from streamer.core.units import look_like_intervals, seconds_per
+from streamer.measures.kinds import BARE, WAVEFORMS, Kind, infer_kind, words_of
 from streamer.sources import housekeeping
 from streamer.sources.housekeeping import FEWEST_VALUES, FLAG, MOTION, QUALITY, TRIGGER
 from streamer.timing.arrays import Floats

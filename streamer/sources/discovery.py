@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 from streamer.core.errors import UserError
-from streamer.core.kinds import WAVEFORMS
+from streamer.measures.kinds import WAVEFORMS
 from streamer.settings.inputs import LimitSettings, LslSettings
 from streamer.settings.mqtt import MqttSettings
 from streamer.sources.inference import ChannelSpec

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamer.core.kinds import ELECTRODE, words_of
+from streamer.measures.kinds import ELECTRODE, words_of
 from streamer.timing.arrays import Floats
 
 TRIGGER = "trigger codes"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from streamer.core.kinds import BARE, WAVEFORMS, Kind, infer_kind
+from streamer.measures.kinds import BARE, WAVEFORMS, Kind, infer_kind
 from streamer.settings.inputs import SignalSettings
 
 

@@ -52,9 +52,18 @@ class FileBeatTimer:
         self._time: float | None = None
         self._sum = 0.0
         self._interval = self._typical
+        self._last_known = 1.0
 
     def _usable(self, intervals: Floats) -> Floats:
         return np.where(np.abs(intervals) < _LARGEST_VALUE, np.maximum(intervals, 0), self._typical)
+
+    def _held(self, intervals: Floats) -> Floats:
+        """A missing interval lasts as long as the one before, which a live sender can know too."""
+        lengths: Floats = np.r_[self._last_known, np.maximum(intervals, 0)]
+        is_known = np.r_[True, np.abs(intervals) < _LARGEST_VALUE]
+        lengths = lengths[np.maximum.accumulate(np.arange(len(lengths)) * is_known)]
+        self._last_known = float(lengths[-1])
+        return lengths[1:]
 
     def place(
         self, count: int, stamps: Floats | None, intervals: Floats | None
@@ -62,6 +71,8 @@ class FileBeatTimer:
         """The times of the next rows, and how many beats were lost before each."""
         lengths = np.full(count, self._typical) if intervals is None else self._usable(intervals)
         if stamps is None:
+            if intervals is not None:
+                lengths = self._held(intervals)
             sums = np.cumsum(np.r_[self._sum, lengths])[1:]
             self._sum = float(sums[-1])
             return sums.round(6), np.zeros(count, np.int64)

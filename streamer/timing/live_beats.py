@@ -7,8 +7,8 @@ show gaps and drift. Other series have nothing but their stamps.
 import math
 
 from streamer.core.accounts import StreamStatus
-from streamer.core.kinds import Kind
 from streamer.core.records import Json
+from streamer.measures.kinds import Kind
 from streamer.timing.block import StampedBlock
 from streamer.timing.device_clock import LEAP, DeviceClock
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.core.kinds import SLOWEST_WAVEFORM
+from streamer.measures.kinds import SLOWEST_WAVEFORM
 from streamer.timing.arrays import Flags, Floats
 
 RATE_TOLERANCE = 0.005

@@ -51,24 +51,26 @@ class Baseline:
             "pinned": self.pinned,
         }
 
-    def learn(self, value: float, seconds: float, memory: float) -> bool:
+    def learn(self, value: float, seconds: float, memory: float, decimals: int = 4) -> bool:
         """Take in a reading that stands for `seconds`. True if the baseline may have moved.
 
         `memory` is in seconds too.
         """
         if self.pinned and self.value is not None:
             return False
-        self.readings.append(round(value, 4))
+        self.readings.append(round(value, decimals))
         self.seconds += seconds
         block = memory / BLOCKS
         needed = min(block, FIRST_BLOCK_SECONDS) if self.value is None else block
         if self.seconds < needed - ROUNDING:
             return False
         del self.blocks[: 1 - BLOCKS]
-        self.blocks.append(round(median(self.readings), 4))
+        self.blocks.append(round(median(self.readings), decimals))
         self.readings, self.seconds, self._stored_blocks = [], 0.0, None
         if len(self.blocks) >= FEWEST_BLOCKS:
             blocks = sorted(self.blocks)  # Their distances then sort quickly too.
-            self.value = centre = round(median(blocks), 5)
-            self.sd = round(_MAD_TO_SD * median([abs(block - centre) for block in blocks]), 5)
+            self.value = centre = round(median(blocks), decimals + 1)
+            self.sd = round(
+                _MAD_TO_SD * median([abs(block - centre) for block in blocks]), decimals + 1
+            )
         return True

@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Literal, get_args
 
 from streamer.core.events import Command
-from streamer.core.kinds import WAVEFORMS, Kind
 from streamer.core.records import Alert, Json, Priority, Reading, Synchrony, alert_from, as_dict
+from streamer.measures import Measure
+from streamer.measures.kinds import WAVEFORMS, Kind
 from streamer.pipeline.alerts import episode, wording
 from streamer.pipeline.alerts.baseline import Baseline
 from streamer.pipeline.alerts.watch import Timer, Watch
@@ -17,13 +18,12 @@ Class = Literal["physiological", "technical"]
 
 LONGEST_STEP = 3.0
 """A reading stands for at most this many times the step before it: a gap is not time held."""
+MEASURE_FAILED = "measure_failed"
+_MEASURE_RECOVERY = 600.0
+"""Seconds. A function that fails now and then makes one alert, and not one each time."""
 _PRIORITIES: tuple[Priority, ...] = get_args(Priority)
 _RHYTHM = ("irregular", "rejected")
 """Causes that come from the heart's rhythm and not from the sensor. They get a low priority."""
-_OWN_WINDOW = ("sampen_fast", "heart_rate", "heart_rate_rise", "irregularity")
-"""Metrics that are null unless their own beats can be trusted, whatever the reading's quality."""
-_NO_BASELINE = ("irregularity", "heart_rate_rise")
-"""Metrics that are usually 0, so that no share of a baseline could describe their change."""
 
 
 class ChannelAlerts:
@@ -51,8 +51,8 @@ class ChannelAlerts:
         self._watches = [Watch(threshold) for threshold in thresholds if threshold.on]
         self._rhythm_watches = [watch for watch in self._watches if watch.of_rhythm]
         # A threshold that is off keeps its baseline, so that it works as soon as it is turned on.
-        self._metrics: list[str] = list(dict.fromkeys(each.metric for each in thresholds))
-        self._baselines = {name: Baseline() for name in self._metrics if name not in _NO_BASELINE}
+        self._measures = {each.metric: each.measure for each in thresholds}
+        self._baselines = {name: Baseline() for name, m in self._measures.items() if m.baseline}
         self._shown: dict[str, float | None] | None = None
         """The levels of a reading, or None after a change to a baseline."""
         self._signal = Timer()
@@ -85,7 +85,7 @@ class ChannelAlerts:
         return any(watch.timer.active for watch in self._watches)
 
     def _physiological(self, record: Reading | Synchrony, seconds: float) -> list[Alert]:
-        values = {metric: _trusted(record, metric) for metric in self._metrics}
+        values = {name: _trusted(record, measure) for name, measure in self._measures.items()}
         if self._shown is None:
             self._shown = self._set_levels()
         record.levels.update(self._shown)
@@ -109,7 +109,8 @@ class ChannelAlerts:
         if learning:
             for name, baseline in self._baselines.items():
                 value = values[name]
-                if value is not None and baseline.learn(value, seconds, self._memory):
+                decimals = self._measures[name].precision
+                if value is not None and baseline.learn(value, seconds, self._memory, decimals):
                     self._shown = None
         return alerts
 
@@ -127,7 +128,7 @@ class ChannelAlerts:
             name = f"{metric}_{'low' if watch.sign < 0 else 'high'}"
             nearest = shown.get(name)
             if nearest is None or watch.sign * (watch.levels[0] - nearest) < 0:
-                shown[name] = round(watch.levels[0], 5)
+                shown[name] = round(watch.levels[0], watch.measure.precision + 1)
             if metric in self._baselines:
                 shown[f"{metric}_baseline"] = baseline.value
                 if baseline.pinned:
@@ -189,6 +190,16 @@ class ChannelAlerts:
         priority: Priority = "low" if cause in _RHYTHM else "medium"
         self.open["technical"] = alert = replace(alert, cause=cause, priority=priority)
         return [alert]
+
+    def measure_failed(self, t: float, message: str) -> list[Alert]:
+        """For the stand-in channel that holds the alert about one measure's function."""
+        self._t = max(t, self._t or t)
+        return self.raise_fault(MEASURE_FAILED, t, t, message)
+
+    def measure_passed(self, t: float, why: str) -> list[Alert]:
+        """Clear that alert, if its function has not failed for long enough."""
+        is_over = self._t is None or t - self._t >= _MEASURE_RECOVERY
+        return self.clear("technical", t, why) if is_over else []
 
     def clear(self, class_: Class, t: float, why: str) -> list[Alert]:
         if class_ == "technical":
@@ -263,12 +274,10 @@ class ChannelAlerts:
         return self.clear("physiological", t, why)
 
 
-def _trusted(record: Reading | Synchrony, metric: str) -> float | None:
+def _trusted(record: Reading | Synchrony, measure: Measure) -> float | None:
     if isinstance(record, Synchrony):
         return record.synchrony
-    if metric in _OWN_WINDOW:
-        return record.companions.get(metric)
     # What spoils the short window has only just entered the long one.
-    if record.quality != "ok" or (metric == "delta" and record.delta_quality != "ok"):
-        return None
-    return getattr(record, metric, record.companions.get(metric))
+    if measure.trust == "own" or record.quality == getattr(record, measure.trust) == "ok":
+        return record.value(measure.name)
+    return None

@@ -1,10 +1,10 @@
 """A subject's alerts."""
 
 from streamer.core.events import Command, Stall
-from streamer.core.kinds import Kind
 from streamer.core.records import Alert, Json, Reading, Synchrony
 from streamer.core.wording import duration
-from streamer.pipeline.alerts.channel import ChannelAlerts
+from streamer.measures.kinds import Kind
+from streamer.pipeline.alerts.channel import MEASURE_FAILED, ChannelAlerts
 from streamer.pipeline.alerts.events import Events
 from streamer.settings.alerts import AlertSettings
 from streamer.settings.subjects import SubjectSettings
@@ -27,6 +27,8 @@ class SubjectAlerts:
         self._subject, self._settings, self._salt, self._about = subject, settings, salt, about
         self._channels: dict[str, ChannelAlerts] = {}
         self._changed: set[str] = set()
+        self._failing: set[str] = set()
+        """The stand-in channels that hold an alert about a measure's function."""
         self._events = Events(subject, salt)
         self._ungrouped: list[Alert] = []
 
@@ -63,7 +65,23 @@ class SubjectAlerts:
             reports = not excused and self._reports(record, parent)
         steps = channel.clear_if_orphaned(record.t, "Its rule is gone.")
         steps += channel.observe(record, technical=reports)
+        if isinstance(record, Reading) and (record.failures or self._failing):
+            steps += self._judge_measures(record)
         self._ungrouped += steps
+        return steps
+
+    def _judge_measures(self, reading: Reading) -> list[Alert]:
+        """A measure whose function fails has one alert, on however many channels it fails."""
+        steps = []
+        for name, why in (reading.failures or {}).items():
+            message = f"The measure {name} has no value on {reading.channel}: {why}. Mend its code."
+            self._failing.add(stand_in := f"measure {name}")
+            steps += self._channel(stand_in).measure_failed(reading.t, message)
+        for stand_in in sorted(self._failing) if reading.quality == "ok" else ():
+            channel = self._channel(stand_in)
+            steps += channel.measure_passed(reading.t, f"The {stand_in} no longer fails.")
+            if not channel.open:
+                self._failing.remove(stand_in)
         return steps
 
     def _reports(self, reading: Reading, parent: str | None) -> bool:
@@ -164,4 +182,6 @@ class SubjectAlerts:
         """Take up stored states: this release's, or those of release 1.0, which have no events."""
         for name, state in states.items():
             self._channel(name, state["kind"]).restore(state)
+            if any(alert["cause"] == MEASURE_FAILED for alert in state["open"]):
+                self._failing.add(name)
         self._events.restore(states.get(_WHOLE_SUBJECT, {}).get("events", []))

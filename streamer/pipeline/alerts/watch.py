@@ -66,6 +66,7 @@ class Watch:
         self.key, self.amount = threshold.key, threshold.amount
         self.rule = rule = threshold.rule
         self.metric, self.cause = rule.metric, _CAUSES[threshold.side]
+        self.measure = threshold.measure
         self.sign = -1 if self.cause in ("drop", "low") else 1
         self.relative = self.cause in ("drop", "rise")
         self.of_rhythm = self.metric == "irregularity" and self.sign > 0

@@ -1,7 +1,7 @@
 """What alerts say."""
 
 from streamer.core.records import Reading, Synchrony
-from streamer.core.wording import METRICS, duration
+from streamer.core.wording import duration
 from streamer.pipeline.alerts.baseline import Baseline
 from streamer.pipeline.alerts.watch import Watch
 
@@ -17,8 +17,8 @@ _FAULTS = {
 }
 
 
-def naming(metric: str, channel: str) -> str:
-    return f"The {METRICS[metric]} of {channel or 'the channels'}"
+def naming(watch: Watch, channel: str) -> str:
+    return f"The {watch.measure.title} of {channel or 'the channels'}"
 
 
 def change(watch: Watch, channel: str, value: float, baseline: Baseline, seconds: float) -> str:
@@ -26,7 +26,7 @@ def change(watch: Watch, channel: str, value: float, baseline: Baseline, seconds
         return (
             f"The rhythm of {channel} was regular, and has been irregular for {duration(seconds)}."
         )
-    what, side = naming(watch.metric, channel), "below" if watch.sign < 0 else "above"
+    what, side = naming(watch, channel), "below" if watch.sign < 0 else "above"
     if not watch.relative or baseline.value is None:
         where = f"{side} its limit of {watch.amount:g}"
         return f"{what} has been {where} for {duration(seconds)}, and is now {value:.3g}."
@@ -54,7 +54,7 @@ def corroboration(watch: Watch, record: Reading | Synchrony) -> str:
 def recovery(watch: Watch, channel: str, value: float) -> str:
     if watch.of_rhythm:
         return f"The rhythm of {channel} is regular again."
-    return f"{naming(watch.metric, channel)} is back at {value:.3g}."
+    return f"{naming(watch, channel)} is back at {value:.3g}."
 
 
 def fault(channel: str, quality: str, seconds: float) -> str:

@@ -10,13 +10,14 @@ from algorithms.heart.companions import variability
 from algorithms.incremental import MDEAWindow, ModMSEWindow
 from algorithms.jit import Floats
 from algorithms.ring import RingBuffer
-from streamer.core.delta_notes import PROVISIONAL_BEATS
 from streamer.core.events import Channel, Chunk
 from streamer.core.records import Quality, Reading, known
 from streamer.core.units import is_mmhg, seconds_per
-from streamer.pipeline.analysis import Analysis
+from streamer.measures.analysis import Analysis
+from streamer.measures.companions import BeatWindow, companions
+from streamer.measures.delta_notes import PROVISIONAL_BEATS
+from streamer.measures.kinds import BEAT_SERIES, KINDS
 from streamer.pipeline.batch import WindowBatch
-from streamer.pipeline.companions import BeatWindow, companions
 from streamer.pipeline.coverage import Coverage
 from streamer.pipeline.meter import INSTANT, Meter, Standing
 from streamer.pipeline.series.recent import RecentBeats
@@ -29,14 +30,13 @@ OUT_OF_DATE = 15
 """Beats lost in a row, after which the window no longer describes the present."""
 HISTORY = 4000
 """Beats by which a series may run ahead of the one that it is paired with."""
-_POSSIBLE_MMHG = {"sbp": (30.0, 300.0), "dbp": (10.0, 200.0)}
 
 
 def _cleaner(channel: Channel) -> IntervalCleaner | PressureCleaner | None:
     if channel.kind == "rr":
         return IntervalCleaner()
-    if channel.kind in _POSSIBLE_MMHG:
-        return PressureCleaner(*([_POSSIBLE_MMHG[channel.kind]] if is_mmhg(channel.unit) else []))
+    if possible := KINDS[channel.kind].possible_mmhg:
+        return PressureCleaner(*([possible] if is_mmhg(channel.unit) else []))
     return None
 
 
@@ -261,14 +261,15 @@ class Series:
         index = self._standing(self._index, t, self._first)
         delta = self._standing(self._delta, t, self._first_delta)
         reading = self.meter.read(t, index, delta, batch)
-        if index.measurable and self.channel.kind != "series":
+        if index.measurable and self.channel.kind in BEAT_SERIES:
             values = self.meter.index.window()
             times, follows = self._times.latest(len(values)), self._follows.latest(len(values))
             window = BeatWindow(times, values, follows)
             if batch:
                 batch.add_companions(reading, window, self._detrend)
             else:
-                (reading.companions,) = companions(reading.kind, [window], self._detrend)
+                (usual,) = companions(reading.kind, [window], self._detrend)
+                reading.companions = usual | reading.companions
             if self.channel.kind == "sbp":
                 reading.beats = times.copy(), values.copy()
         elif self._recent and index.quality == "warming" and self._index.held >= RMSSD_BEATS:

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 
 from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.records import Beat, Json, Reading, Record
-from streamer.pipeline import pairing
+from streamer.measures.quartiles import quartiles
 from streamer.pipeline.alerts import SubjectAlerts
 from streamer.pipeline.analysis import analysis_for, as_configured, derived_channels
 from streamer.pipeline.batch import WindowBatch
-from streamer.pipeline.quartiles import quartiles
 from streamer.pipeline.series.stage import Series
+from streamer.pipeline.subject import pairing
 from streamer.pipeline.subject.hum_notice import HumNotice
 from streamer.pipeline.subject.outages import STATE_KEY, Outages
 from streamer.pipeline.subject.synchrony import DeltaCurves
@@ -292,11 +292,9 @@ class SubjectPipeline:
         # An empty table in the configuration asks for the quartiles of the whole cohort.
         asked = self._settings.subjects.get(self._name) == _NOTHING_KNOWN
         if (asked or about.sex or about.age is not None) and (
-            published := quartiles(reading.kind, about)
+            published := quartiles(reading.kind, about.sex, about.age)
         ):
-            for metric, values in (("ci", published.ci), ("cv", published.cv)):
-                names = (f"cohort_{metric}_{q}" for q in ("q1", "median", "q3"))
-                reading.companions.update(zip(names, values, strict=True))
+            reading.companions.update(published.fields())
 
     def _series(self) -> dict[Series, bool]:
         """Each beat series, and whether it has stalled."""

@@ -3,10 +3,12 @@
 import math
 from collections import deque
 
-from algorithms.heart.beats import BeatDetector, Detection, EcgBeats, PressureBeats, PulseBeats
+from algorithms.heart import beats as detectors
+from algorithms.heart.beats import BeatDetector, Detection
 from algorithms.jit import Floats
 from streamer.core.events import Channel
 from streamer.core.records import Beat, Quality, Reading
+from streamer.measures.kinds import KINDS
 from streamer.pipeline.series.stage import Series
 
 LEAST_LIKENESS = 0.8
@@ -19,11 +21,6 @@ ORDINARY_SPAN = 10.0
 """Seconds over which `ordinary_beats` is taken."""
 _USUAL_BEAT = 0.85
 """Seconds. It turns a stretch without beats into a count of lost ones."""
-_DETECTORS: dict[str, type[EcgBeats | PressureBeats | PulseBeats]] = {
-    "ecg": EcgBeats,
-    "abp": PressureBeats,
-    "ppg": PulseBeats,
-}
 
 
 class BeatFinder:
@@ -38,7 +35,7 @@ class BeatFinder:
         self.series = series
         self.silent_until = -math.inf
         self._channel, self._rate, self._clean = channel, channel.rate, clean
-        self._detector: BeatDetector = _DETECTORS[channel.kind](self._rate)
+        self._detector: BeatDetector = getattr(detectors, KINDS[channel.kind].detector)(self._rate)
         self._fed = 0
         self._now = -math.inf
         self._last: tuple[float, Detection] | None = None
@@ -61,7 +58,7 @@ class BeatFinder:
     def interrupt(self) -> list[Beat]:
         """The signal has ended, or its time is about to jump."""
         beats = self._report(self._detector.flush())
-        self._detector = _DETECTORS[self._channel.kind](self._rate)
+        self._detector = getattr(detectors, KINDS[self._channel.kind].detector)(self._rate)
         self._fed, self._last = 0, None
         return beats
 

@@ -2,7 +2,8 @@
 filtered and judged."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +15,14 @@ from algorithms.jit import Floats
 from streamer.core.events import Channel
 from streamer.core.records import Json, Quality
 from streamer.core.units import is_mmhg
-from streamer.pipeline.analysis import Analysis
+from streamer.measures.analysis import Analysis
+from streamer.measures.kinds import KINDS
 from streamer.pipeline.meter import INSTANT
 
 MOST_HELD = 0.02
 """The share of an epoch that may be missing, and simply held at the value before."""
 MOST_BRIDGED = 0.2
 """The share of an epoch that may be missing in short holes, and bridged."""
-_LIMITS = {
-    "eeg": Limits(cycle=1, still=0.2, faint=0.2, crest=4.5),
-    "ecg": Limits(cycle=2.5, still=0.9, step=1.2),
-    "abp": Limits(cycle=2.5, still=0.5, loud=2.5, step=0.6),
-    "ppg": Limits(cycle=2.5, still=0.5),
-    "resp": Limits(cycle=10, still=5, loud=5),
-}
-_POSSIBLE_MMHG = (5.0, 290.0)
-"""Outside these pressures, the arterial line is open to the air or is being flushed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,7 +139,8 @@ class Conditioning:
 
 
 def _limits(channel: Channel) -> Limits:
-    limits = _LIMITS.get(channel.kind, Limits(cycle=10, still=1))
-    if channel.kind == "abp" and is_mmhg(channel.unit):
-        return replace(limits, possible=_POSSIBLE_MMHG)
-    return limits
+    facts = KINDS[channel.kind]
+    limits: dict[str, Any] = dict(facts.limits)
+    if facts.possible_mmhg and is_mmhg(channel.unit):
+        limits["possible"] = facts.possible_mmhg
+    return Limits(**limits)

@@ -6,12 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from algorithms.breathing import breath_rate
 from algorithms.heart.beats.detector import LATENCY
 from algorithms.jit import Floats
 from streamer.core.events import Channel, Chunk
-from streamer.core.records import Beat, Json, Quality, Reading, known
-from streamer.pipeline.analysis import Analysis
+from streamer.core.records import Beat, Json, Quality, Reading
+from streamer.measures.analysis import Analysis
 from streamer.pipeline.coverage import Coverage
 from streamer.pipeline.meter import Meter, Standing
 from streamer.pipeline.series.stage import Series
@@ -197,9 +196,6 @@ class Waveform:
     def _read(self, t: float, latest: Quality) -> Reading:
         index, delta = self._standing(self._index, latest), self._standing(self._delta, latest)
         reading = self.meter.read(t, index, delta)
-        if self.channel.kind == "resp" and index.measurable:
-            rate = breath_rate(self.meter.delta.window(), self._rate)
-            reading.companions["breath_rate"] = known(round(rate, 1))
         if self.finder and self.channel.kind == "ecg":
             reading.companions["ordinary_beats"] = self.finder.ordinary_beats()
         return reading

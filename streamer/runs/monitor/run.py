@@ -112,7 +112,7 @@ class Monitor:
         self._inputs = [*sources, *self._more_inputs]
         self._recorder = Recorder(self._writer, Retention(settings.session))
         self._outputs = [
-            *build_outputs(settings.outputs, path, self._recorder, self._clock),
+            *build_outputs(settings, path, self._recorder, self._clock),
             *self._more_outputs(self._clock),
         ]
         pool = kernel_threads()

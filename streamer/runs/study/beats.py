@@ -10,11 +10,12 @@ import numpy as np
 
 from algorithms.jit import Floats
 from streamer.core.records import Quality
+from streamer.measures.companions import BeatWindow, companions
+from streamer.measures.kinds import BEAT_SERIES
 from streamer.pipeline import Analysis
-from streamer.pipeline.companions import BeatWindow, companions
 from streamer.pipeline.meter import INSTANT
-from streamer.pipeline.pairing import paired_measures
 from streamer.pipeline.series.stage import Series
+from streamer.pipeline.subject.pairing import paired_measures
 from streamer.pipeline.waveform.beats import PAUSE_SECONDS
 from streamer.runs.study import measuring
 from streamer.runs.study.measuring import Measurement
@@ -57,8 +58,9 @@ class BeatCollector:
         if not measuring.accept_losses(result, lost):
             return result
         measuring.measure_whole(result, beats.values, beats.values)
-        if self.channel.kind != "series" and len(beats.values) >= FEWEST_FOR_COMPANIONS:
-            (result.companions,) = companions(self.channel.kind, [beats], self._analysis.detrend)
+        if self.channel.kind in BEAT_SERIES and len(beats.values) >= FEWEST_FOR_COMPANIONS:
+            (usual,) = companions(self.channel.kind, [beats], self._analysis.detrend)
+            result.companions = usual | result.companions
             if self.channel.kind == "sbp":
                 others = {kind: other._kept_in(segment)[:2] for kind, other in partners.items()}
                 result.companions |= paired_measures(beats.times, beats.values, others, segment.end)

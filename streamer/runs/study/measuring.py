@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from algorithms.breathing import LONGEST_SECONDS, breath_rate
-from algorithms.diffusion.mdea import MDEAResult, mdea
-from algorithms.entropy.multiscale import modmse
+from algorithms.diffusion.mdea import MDEAResult
 from algorithms.jit import Floats
 from streamer.core.events import Channel
 from streamer.core.records import LINEAR_R2, Json, Reading, known
+from streamer.measures.declaration import Measure, MeasureError
+from streamer.measures.delta import delta_of, fast_delta_of, fast_size
+from streamer.measures.index import index_of
 from streamer.pipeline import Analysis
 from streamer.pipeline.analysis import MOST_MISSING
 from streamer.runs.study.segments import Segment
@@ -111,28 +112,24 @@ def measure_whole(into: Measurement, for_index: Floats, for_delta: Floats) -> No
         else:
             _measure_delta(into, for_delta)
         _measure_fast_delta(into, for_delta)
-        if into.channel.kind == "resp" and into.channel.rate:
-            rate = into.channel.rate
-            parts = np.array_split(for_delta, math.ceil(len(for_delta) / rate / LONGEST_SECONDS))
-            into.companions["breath_rate"] = _median([known(breath_rate(x, rate)) for x in parts])
+        for measure in into.analysis.measures:
+            _apply(measure, into, for_delta if measure.reads == "delta" else for_index)
 
 
-def diffusion_of(x: Floats, analysis: Analysis, *, interval: bool) -> MDEAResult:
-    return mdea(x, analysis.stripe, analysis.fit, range=analysis.range, interval=interval)
+def _apply(measure: Measure, into: Measurement, x: Floats) -> None:
+    rate = into.channel.rate
+    if rate and measure.reads == "index":
+        rate /= into.analysis.decimate
+    parts = np.array_split(x, max(1, math.ceil(len(x) / rate / measure.longest)) if rate else 1)
+    try:
+        into.companions[measure.name] = _median([measure.value_of(part, rate) for part in parts])
+    except MeasureError as error:
+        into.companions[measure.name] = None
+        into.reasons.append(f"No {measure.name}: {error}.")
 
 
 def _measure_index(into: Measurement, x: Floats) -> None:
-    a = into.analysis
-    result = modmse(
-        x,
-        a.m,
-        a.r,
-        a.scales,
-        a.tolerance,
-        detrend=a.detrend,
-        strict_separation=a.strict_separation,
-        interval=True,
-    )
+    result = index_of(x, into.analysis, interval=True)
     into.curve = [known(value) for value in result.curve.tolist()]
     into.numbers["sampen"] = into.curve[0]
     if math.isfinite(result.index):
@@ -143,7 +140,7 @@ def _measure_index(into: Measurement, x: Floats) -> None:
 
 
 def _measure_delta(into: Measurement, x: Floats) -> None:
-    result = diffusion_of(x, into.analysis, interval=True)
+    result = delta_of(x, into.analysis, interval=True)
     if not math.isfinite(result.delta):
         into.delta_quality = "few_events"
         into.reasons.append("No δ: the signal crosses too few stripes.")
@@ -158,11 +155,10 @@ def _measure_delta(into: Measurement, x: Floats) -> None:
 def _measure_fast_delta(into: Measurement, x: Floats) -> None:
     """It is defined on the short window, so it is the median over those that fit end to end."""
     a, rate = into.analysis, into.channel.rate
-    if not (rate and a.fast_fit):
+    if not (rate and (size := fast_size(a, rate))):
         return
-    size = round(a.window * rate)
     windows = x[: len(x) // size * size].reshape(-1, size)
-    results = [mdea(w, a.fast_stripe, fit_seconds=a.fast_fit, rate=rate) for w in windows]
+    results = [fast_delta_of(window, a, rate) for window in windows]
     into.numbers["delta_fast"] = _median([known(result.delta) for result in results])
     into.numbers["delta_fast_r2"] = _median([known(result.r2) for result in results])
 
@@ -181,6 +177,8 @@ def measure_windows(into: Measurement, readings: Sequence[Reading], start: float
             into.numbers[name] = _median([getattr(r, name) for r in trusted])
         names = dict.fromkeys(name for r in trusted for name in r.companions)
         into.companions = {n: _median([r.companions.get(n) for r in trusted]) for n in names}
+        failures = {name: why for r in trusted for name, why in (r.failures or {}).items()}
+        into.reasons += [f"In some windows there is no {n}: {why}." for n, why in failures.items()]
         into.reasons.append(
             f"Too long to measure whole: these are the medians of {len(trusted)} trusted windows."
         )

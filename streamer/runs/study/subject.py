@@ -5,8 +5,9 @@ from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 
 from streamer.core.events import Channel, Chunk
-from streamer.pipeline import analysis_for, pairing
+from streamer.pipeline import analysis_for
 from streamer.pipeline.series.stage import Series
+from streamer.pipeline.subject import pairing
 from streamer.pipeline.subject.pipeline import ChannelPipeline
 from streamer.runs.study.beats import BeatCollector
 from streamer.runs.study.measuring import Measurement

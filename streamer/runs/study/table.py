@@ -8,7 +8,7 @@ from functools import cache
 from importlib.metadata import version
 
 from streamer.core.records import Json, to_json
-from streamer.pipeline.quartiles import quartiles
+from streamer.measures.quartiles import quartiles
 from streamer.runs.study.measuring import Measurement
 from streamer.settings.subjects import SubjectSettings
 
@@ -56,10 +56,11 @@ def row_of(file: str, subject: str, result: Measurement, about: SubjectSettings)
         "reason": " ".join(result.reasons) or None,
     }
     curve = result.curve or [None] * result.analysis.scales
+    asked = [measure.name for measure in result.analysis.measures if measure.optional]
     return {
         "leading": leading,
         "curve": {f"curve_{scale}": value for scale, value in enumerate(curve, 1)},
-        "companions": result.companions,
+        "companions": result.companions | {name: result.companions.get(name) for name in asked},
         "cohort": _cohort(channel.kind, about),
         "settings": _settings(result),
     }
@@ -72,11 +73,8 @@ def row_without_numbers(file: str, subject: str, quality: str, reason: str) -> R
 
 
 def _cohort(kind: str, about: SubjectSettings) -> Json:
-    published = quartiles(kind, about)
-    if published is None:
-        return {}
-    names = (f"cohort_{metric}_{q}" for metric in ("ci", "cv") for q in ("q1", "median", "q3"))
-    return {"cohort": published.cohort} | dict(zip(names, published.ci + published.cv, strict=True))
+    published = quartiles(kind, about.sex, about.age)
+    return {"cohort": published.cohort, **published.fields()} if published else {}
 
 
 def _settings(result: Measurement) -> Json:
@@ -94,7 +92,7 @@ def _settings(result: Measurement) -> Json:
         if name in _PAIRS:
             ends = value if isinstance(value, tuple) else (None, None)
             cells |= zip((f"{name}_{end}" for end in _PAIRS[name].split()), ends, strict=True)
-        elif name != "beats":
+        elif name not in ("beats", "measures"):
             is_unset = value == "auto" or (name == "notch" and not value)
             cells[name] = None if is_unset else value
     cells["fit_from_lag"], cells["fit_to_lag"] = result.fit_lags or (None, None)

@@ -10,6 +10,7 @@ import numpy as np
 from algorithms.jit import Floats
 from streamer.core.events import Chunk
 from streamer.core.records import Reading
+from streamer.measures.delta import delta_of
 from streamer.pipeline import Analysis
 from streamer.pipeline.meter import INSTANT
 from streamer.pipeline.waveform.stage import Epoch, Waveform
@@ -146,7 +147,7 @@ class WaveformCollector:
             measuring.measure_windows(result, gathered.readings, segment.start)
             if result.delta_quality == "ok" and not self._has_example:
                 window = filtered[: self._stage.meter.delta_size]
-                result.example = measuring.diffusion_of(window, result.analysis, interval=False)
+                result.example = delta_of(window, result.analysis)
         else:  # A live window never spans a change of gain or of filters, and nor does this.
             gathered.lost["noisy"] += kept - longest.kept
             measuring.count_losses(result, longest.kept, gathered.lost)

@@ -1,7 +1,5 @@
 """The state of the whole session at one moment: who is there, who alerts, and what is stale."""
 
-import functools
-import json
 import math
 import statistics
 import threading
@@ -12,6 +10,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from streamer.core.records import Alert, alert_from
+from streamer.measures import BUILT_IN, Measure
+from streamer.measures.kinds import KINDS
 from streamer.session.reader import Session, StoredChannel, StoredRun
 from streamer.session.views.timeline import Timeline
 from streamer.settings import Settings
@@ -30,8 +30,6 @@ State = Literal["starting", "live", "behind", "stopped", "ended", "recording"]
 
 _PRIORITIES = ("high", "medium", "low")
 _STATES = ("raised", "acknowledged", "silenced")
-# The index is defined on beats, and was published for systolic pressure.
-_LEADING_KINDS = ("sbp", "rr", "series", "dbp", "eeg", "signal", "ecg", "abp", "ppg", "resp")
 
 
 def urgency(alert: Alert) -> tuple[int, bool, int]:
@@ -96,13 +94,13 @@ class SubjectOverview:
         return next((alert for alert in self.alerts if alert.channel == channel), None)
 
     def lead(self) -> StoredChannel:
-        """The channel shown first: one that alerts, or else the first by `_LEADING_KINDS`."""
+        """The channel shown first: one that alerts, or else the first by its kind's rank."""
         alerting = {alert.channel for alert in self.alerts if alert.class_ == "physiological"}
 
         def rank(stored: StoredChannel) -> tuple[bool, int]:
             # A beat series has readings, with its heart rate, minutes before it has an index.
             filling = stored.channel.rate is None and bool(stored.index_in)
-            return stored.last_reading is None or filling, _LEADING_KINDS.index(stored.channel.kind)
+            return stored.last_reading is None or filling, KINDS[stored.channel.kind].rank
 
         return min(
             [c for c in self.channels if c.channel.name in alerting] or self.channels, key=rank
@@ -127,6 +125,8 @@ class Overview:
     timeline: Timeline
     title: str
     simulated: bool
+    measures: dict[str, Measure]
+    """By name, the built-in ones and all that the file describes."""
 
     def find(self, name: str) -> SubjectOverview | None:
         return self.ward.get(name) or self.subjects.get(name)
@@ -211,7 +211,7 @@ class OverviewReader:
         run = next(reversed(session.runs()), None)
         silence = self._silence(run, now)
         state = _state(run, silence)
-        settings = _settings_of(run.settings_json) if run else Settings()
+        settings = run.settings if run else Settings()
         stays, alerts = session.stays(), self._alerts.read(session)
         ward = _by_subject(session.channels(ended=False), stays, settings)
         subjects = self._earlier_stays(session, stays, settings, now) | ward
@@ -236,6 +236,7 @@ class OverviewReader:
             timeline=Timeline.of(session, run, last_t),
             title=session.title,
             simulated=session.simulated,
+            measures=BUILT_IN | session.measures(),
         )
 
     def _earlier_stays(
@@ -269,15 +270,6 @@ class OverviewReader:
             subject.ages[name] = age = max(0.0, now - source.arrived)
             if age > STALE_SECONDS and age > _longest_usual_pause(arrivals):
                 subject.quiet.add(name)
-
-
-@functools.lru_cache(maxsize=4)
-def _settings_of(stored: str) -> Settings:
-    """A run's settings. One from before `sensitivity` existed had the rules of release 1.0."""
-    fields = json.loads(stored)
-    if fields["alerts"]["defaults"] and "sensitivity" not in fields["alerts"]:
-        fields["alerts"]["defaults"] = "1.0"
-    return Settings.model_validate_json(json.dumps(fields))
 
 
 def _by_subject(

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from algorithms.jit import Floats
+from streamer.measures import BUILT_IN
 from streamer.session.reader import Session
-from streamer.session.schema import TRENDED
 
 Metric = str
 """A field of a reading that ``METRICS`` names."""
@@ -91,7 +91,7 @@ def extent(values: Floats, metric: Metric) -> tuple[float, float]:
 
 
 def _steps_query(metric: Metric, coarse: bool) -> str:
-    if metric not in TRENDED:
+    if metric not in BUILT_IN:
         raise ValueError(f"The session keeps no trend of {metric}.")
     return (_FROM_MINUTES if coarse else _FROM_READINGS).format(m=metric)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.core.events import Chunk
-from streamer.core.kinds import WAVEFORMS
+from streamer.measures.kinds import WAVEFORMS
 from streamer.sources.files.selection import Selection, Signal, typical_value
 
 _GAP = "No signal: "

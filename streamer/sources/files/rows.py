@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.core.events import Chunk
-from streamer.core.kinds import SLOWEST_WAVEFORM
 from streamer.core.units import likely_interval_unit, seconds_per
+from streamer.measures.kinds import SLOWEST_WAVEFORM
 from streamer.sources.files.recording import Piece
 from streamer.sources.files.selection import Selection, Signal
 from streamer.sources.files.source import Source

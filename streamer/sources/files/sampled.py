@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.core.events import Chunk
-from streamer.core.kinds import WAVEFORMS, words_of
 from streamer.core.units import likely_interval_unit, seconds_per
+from streamer.measures.kinds import WAVEFORMS, words_of
 from streamer.sources.classification import named_kind
 from streamer.sources.files import bids
 from streamer.sources.files.identify import HEAD_VALUES, identify

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.core.events import Channel, Chunk
-from streamer.core.kinds import BARE, WAVEFORMS, Kind
 from streamer.core.records import Marker
 from streamer.core.units import INTERVAL_UNITS, likely_interval_unit, seconds_per
+from streamer.measures.kinds import BARE, WAVEFORMS, Kind
 from streamer.sources.classification import named_kind
 from streamer.sources.files.options import is_rate
 from streamer.sources.files.source import Source, printable

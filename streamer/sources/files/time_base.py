@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamer.core.kinds import SLOWEST_WAVEFORM, WAVEFORMS, words_of
 from streamer.core.units import look_like_intervals, seconds_per
+from streamer.measures.kinds import SLOWEST_WAVEFORM, WAVEFORMS, words_of
 from streamer.sources.files.rows import Rows
 from streamer.sources.files.selection import Signal, typical_value
 from streamer.sources.files.source import Source

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 import pyxdf
 
-from streamer.core.kinds import SLOWEST_WAVEFORM, WAVEFORMS
+from streamer.measures.kinds import SLOWEST_WAVEFORM, WAVEFORMS
 from streamer.sources.files.identify import HEAD_VALUES, identify
 from streamer.sources.files.options import is_rate
 from streamer.sources.files.recording import Contents, Piece

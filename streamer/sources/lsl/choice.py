@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from streamer.core.kinds import KINDS, words_of
+from streamer.measures.kinds import KINDS, words_of
 from streamer.settings.inputs import LslSettings
 from streamer.sources.classification import Declared, Verdict, classify, named_kind
 from streamer.sources.housekeeping import by_words, left_out_line

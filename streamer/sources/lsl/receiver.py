@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from streamer.core.accounts import StreamStatus
 from streamer.core.events import Chunk
-from streamer.core.kinds import WAVEFORMS
 from streamer.core.records import Marker
+from streamer.measures.kinds import WAVEFORMS
 from streamer.settings.inputs import LslSettings
 from streamer.sources.assembler import Assembler
 from streamer.sources.base import Batch

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.core.kinds import Kind
+from streamer.measures.kinds import Kind
 
 
 @dataclass(slots=True)

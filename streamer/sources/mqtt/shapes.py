@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from streamer.core.kinds import KINDS, WAVEFORMS, Kind
 from streamer.core.records import Json
+from streamer.measures.kinds import KINDS, WAVEFORMS, Kind
 from streamer.sources.mqtt import check
 from streamer.sources.mqtt.check import malformed
 from streamer.sources.mqtt.packet import Packet

@@ -20,9 +20,9 @@ from streamer.outputs.registry import build_outputs
 from streamer.session.recorder import Recorder
 from streamer.session.retention import Retention
 from streamer.session.update import Update
+from streamer.settings import Settings
 from streamer.settings.mqtt import BrokerSettings
 from streamer.settings.operation import SessionSettings
-from streamer.settings.outputs import OutputSettings
 from streamer.transports.broker import EmbeddedBroker
 from streamer.transports.lsl import load
 from tests.support import ROOT, free_port, wait_for
@@ -41,7 +41,7 @@ class OutputRig:
         self.writer = open_writer(path)
         self.recorder = Recorder(self.writer, Retention(SessionSettings()))
         self.clock = SessionClock()
-        settings = OutputSettings.model_validate(settings)
+        settings = Settings.model_validate({"outputs": settings})
         self.outputs = build_outputs(settings, path, self.recorder, self.clock)
         self.recorder.start()
         for output in self.outputs:
@@ -102,7 +102,7 @@ def test_a_webhook_gets_what_it_missed_across_a_restart(run, keep, monkeypatch):
 def test_a_webhook_without_its_variable_is_refused(tmp_path):
     with closing(open_writer(tmp_path / "s")) as writer, pytest.raises(UserError, match="NO_SUCH"):
         build_outputs(
-            OutputSettings.model_validate({"webhook": {"url_env": "NO_SUCH"}}),
+            Settings.model_validate({"outputs": {"webhook": {"url_env": "NO_SUCH"}}}),
             writer.path,
             Recorder(writer, Retention(SessionSettings())),
             SessionClock(),

@@ -6,8 +6,8 @@ import pytest
 from entropulse import choose_stripe, mdea, modmse, pink_noise
 from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.records import Synchrony
+from streamer.measures.quartiles import quartiles
 from streamer.pipeline import Pipeline, analysis_for
-from streamer.pipeline.quartiles import quartiles
 from streamer.pipeline.series.stage import Series
 from streamer.settings import Settings
 from streamer.settings.subjects import SubjectSettings
@@ -99,9 +99,9 @@ def test_companions_across_separate_series():
     ],
 )
 def test_quartiles_are_of_the_narrowest_known_group(about, words, median):
-    found = quartiles("sbp", about)
+    found = quartiles("sbp", about.sex, about.age)
     assert (found.cohort.startswith(words), found.ci[1]) == (True, median)
-    assert quartiles("rr", about) is None
+    assert quartiles("rr", about.sex, about.age) is None
 
 
 def test_synchrony_waits_for_a_channel_until_it_stalls():

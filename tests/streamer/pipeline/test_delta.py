@@ -6,12 +6,12 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from algorithms.breathing import breath_rate
 from algorithms.conditioning.filters import Conditioner
 from entropulse import mdea, pink_noise, white_noise
-from streamer.core.delta_notes import TREND_ONLY, delta_note, why_no_delta
 from streamer.core.events import Channel, Chunk
 from streamer.core.records import Quality, as_dict
+from streamer.measures.breathing import breath_rate
+from streamer.measures.delta_notes import TREND_ONLY, delta_note, why_no_delta
 from tests.streamer.pipeline.signals import readings, run, series, simulated
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.core.kinds import WAVEFORMS
 from streamer.core.units import likely_interval_unit, seconds_per
+from streamer.measures.kinds import WAVEFORMS
 from streamer.sources.files.options import TIME_UNITS
 from streamer.sources.files.selection import Signal, typical_value
 from streamer.sources.files.source import Source

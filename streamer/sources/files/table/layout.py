@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from streamer.core.kinds import Kind
+from streamer.measures.kinds import Kind
 from streamer.sources.files.recording import Contents
 from streamer.sources.files.source import Source
 from streamer.sources.files.table.text import Lines

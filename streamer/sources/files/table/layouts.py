@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from streamer.core.kinds import ELECTRODE, Kind
+from streamer.measures.kinds import ELECTRODE, Kind
 from streamer.sources.files import bids
 from streamer.sources.files.source import Source
 from streamer.sources.files.table import kubios, preambles

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from streamer.core.kinds import SLOWEST_WAVEFORM
+from streamer.measures.kinds import SLOWEST_WAVEFORM
 from streamer.sources.files.options import is_rate
 from streamer.sources.files.recording import Contents
 from streamer.sources.files.rows import Rows, RowTimer

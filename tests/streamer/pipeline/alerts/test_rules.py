@@ -5,8 +5,8 @@ import pytest
 
 from streamer.core import fast_json
 from streamer.core.events import Command, Stall
-from streamer.core.kinds import KINDS
 from streamer.core.records import Reading, Synchrony
+from streamer.measures.kinds import KINDS
 from streamer.pipeline.alerts import SubjectAlerts
 from streamer.settings.alerts import AlertSettings
 

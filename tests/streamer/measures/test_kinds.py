@@ -1,7 +1,7 @@
 import pytest
 
-from streamer.core.kinds import infer_kind
 from streamer.core.units import likely_interval_unit, seconds_per
+from streamer.measures.kinds import infer_kind
 
 LABELS = {
     "ecg": ["ECG", "ekg_mv", "Lead II", "MLII", "aVR", "V5", "MCL1", "ECGBIT", "rawEcg"],

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from algorithms.jit import Floats
+from streamer.measures.declaration import Measure, declare
 
 SHORTEST_SECONDS = 20.0
 LONGEST_SECONDS = 60.0
@@ -38,3 +39,20 @@ def breath_rate(x: Floats, rate: float) -> float:
         return math.nan
     times = rises - (y[rises] - swing) / (y[rises] - y[rises - 1])
     return float(60 * rate / step / np.median(np.diff(times)))
+
+
+declare(
+    Measure(
+        "breath_rate",
+        "breathing rate",
+        ("resp",),
+        "Breaths a minute, over the latest minute.",
+        unit="/min",
+        digits=0,
+        grain=2.0,
+        reads="delta",
+        longest=LONGEST_SECONDS,
+        decimals=1,
+        function=breath_rate,
+    )
+)

@@ -10,8 +10,6 @@ import math
 from dataclasses import dataclass
 from importlib.resources import files
 
-from streamer.settings.subjects import SubjectSettings
-
 
 @dataclass(frozen=True, slots=True)
 class Quartiles:
@@ -20,14 +18,15 @@ class Quartiles:
     """The first quartile, the median and the third."""
     cv: tuple[float, ...]
 
-
-def quartiles(kind: str, subject: SubjectSettings | None) -> Quartiles | None:
-    """Of the narrowest group that the subject is known to be in. None for other kinds."""
-    return _looked_up(kind, *((subject.sex, subject.age) if subject else (None, None)))
+    def fields(self) -> dict[str, float]:
+        """By their names in a reading and in a study's table."""
+        names = (f"cohort_{name}_{q}" for name in ("ci", "cv") for q in ("q1", "median", "q3"))
+        return dict(zip(names, self.ci + self.cv, strict=True))
 
 
 @functools.lru_cache(maxsize=1024)
-def _looked_up(kind: str, sex: str | None, age: float | None) -> Quartiles | None:
+def quartiles(kind: str, sex: str | None, age: float | None) -> Quartiles | None:
+    """Of the narrowest group that a subject is known to be in. None for other kinds."""
     table = files(__package__).joinpath("quartiles.csv").read_text(encoding="utf-8")
     for row in csv.DictReader(table.splitlines()):
         low, high = row["age_from"], row["age_to"]
