@@ -86,6 +86,10 @@ class Meter:
         if "fit_to_lag" in last:
             self._keep(None, (last["fit_from_lag"], last["fit_to_lag"]))
 
+    def mute(self, muted: bool = True) -> None:
+        """Make no readings, for a caller that wants only the windows; or make them again."""
+        self.silent_until = math.inf if muted else -math.inf
+
     def is_silent(self, t: float) -> bool:
         """Whether the reading at `t` was made before a restart, and must not be repeated."""
         if t > self.silent_until + INSTANT:

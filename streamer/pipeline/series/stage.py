@@ -56,6 +56,8 @@ class Series:
         self.tap: Callable[[float, float, int, Quality], None] | None = None
         """Called for every beat with its time, its value, the beats lost since the call before
         (itself included), and its verdict."""
+        self.hands_over_beats = channel.kind == "sbp"
+        """Whether its readings carry their window's beats, for measures that span two channels."""
         self._lost_since_beat = 0
         self._recent = RecentBeats() if channel.kind == "rr" else None
         self._scale = 1000 * (seconds_per(channel.unit) or 1e-3) if channel.kind == "rr" else 1.0
@@ -270,7 +272,7 @@ class Series:
             else:
                 (usual,) = companions(reading.kind, [window], self._detrend)
                 reading.companions = usual | reading.companions
-            if self.channel.kind == "sbp":
+            if self.hands_over_beats:
                 reading.beats = times.copy(), values.copy()
         elif self._recent and index.quality == "warming" and self._index.held >= RMSSD_BEATS:
             values = self.meter.index.window()

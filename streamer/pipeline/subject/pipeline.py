@@ -256,11 +256,9 @@ class SubjectPipeline:
                 if last := past.last_readings.get(part.channel.name):
                     (part if isinstance(part, Waveform) else part.meter).restore(last)
                 if capture and not part.meter.capturing:
-                    part.meter.silent_until = math.inf
+                    part.meter.mute()
                 if isinstance(part, Waveform) and part.finder:
-                    part.finder.silent_until = (
-                        past.last_beats.get(part.channel.name, -math.inf) + 0.05
-                    )
+                    part.finder.resume_after(past.last_beats.get(part.channel.name, -math.inf))
             records += self._route(track.push(tail))
         self._hum.check(((t.stage, t.stalled) for t in self.tracks.values()), replayed=True)
         return records + self.combine()

@@ -33,7 +33,7 @@ class BeatFinder:
     def __init__(self, channel: Channel, series: list[Series], *, clean: bool) -> None:
         assert channel.rate
         self.series = series
-        self.silent_until = -math.inf
+        self._reported_until = -math.inf
         self._channel, self._rate, self._clean = channel, channel.rate, clean
         self._detector: BeatDetector = getattr(detectors, KINDS[channel.kind].detector)(self._rate)
         self._fed = 0
@@ -48,6 +48,10 @@ class BeatFinder:
             maxlen=math.ceil(ORDINARY_SPAN / ORDINARY_INTERVALS[0]) + 1
         )
         """The start and the end of each of the latest intervals of an ordinary length."""
+
+    def resume_after(self, beat: float) -> None:
+        """Do not report again the beats up to this stored one, which may be placed a little later."""
+        self._reported_until = beat + 0.05
 
     def feed(self, samples: Floats, end: float) -> list[Beat]:
         """`end` is the time of the sample after these."""
@@ -104,7 +108,7 @@ class BeatFinder:
             self._last = t, found
             beat = Beat(*self._channel.key, t, interval, found.sbp, found.dbp)
             self._found.append((beat, sound))
-            if t > self.silent_until:
+            if t > self._reported_until:
                 beats.append(beat)
         return beats
 

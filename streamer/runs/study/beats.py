@@ -37,7 +37,7 @@ class BeatCollector:
         """The times between which beats were lost, how many, and why."""
         self._first: float | None = None
         self._last = -math.inf
-        stage.meter.silent_until = math.inf
+        stage.meter.mute()
         stage.tap = self._take
 
     def segments(self) -> Iterator[Segment]:

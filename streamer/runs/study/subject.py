@@ -1,6 +1,5 @@
 """Runs one subject's channels through the pipeline's conditioning, and measures their segments."""
 
-import math
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 
@@ -36,7 +35,7 @@ class _Track:
             elif only is None or part.channel.name in only:
                 self.waveform = WaveformCollector(part, analysis, segments)
             else:
-                part.meter.silent_until = math.inf
+                part.meter.mute()
 
     def push(self, chunk: Chunk) -> None:
         if self.waveform:

@@ -67,7 +67,7 @@ class WaveformCollector:
         since = chunk.t if self._judged_until is None else self._judged_until
         segments = self._segments.within(max(since, chunk.t - self._longest), chunk.end)
         wanted = any(self._is_windowed(segment) for segment in segments)
-        self._stage.meter.silent_until = -math.inf if wanted else math.inf
+        self._stage.meter.mute(not wanted)
         self.received_until = chunk.end
 
     def after(self, records: Iterable[object]) -> None:
@@ -85,7 +85,7 @@ class WaveformCollector:
         stage, end = self._stage, self.received_until
         if not (self._analysis.clean or stage.finder) and math.isfinite(end):
             # Padding completes the last epoch of a bare signal, and `_take` leaves it out.
-            stage.meter.silent_until = math.inf
+            stage.meter.mute()
             stage.push(
                 Chunk(stage.channel, np.zeros(math.ceil(self._analysis.hop * self._rate)), end)
             )

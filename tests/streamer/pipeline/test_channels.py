@@ -93,7 +93,7 @@ def test_companions_across_separate_series():
 @pytest.mark.parametrize(
     ("about", "words", "median"),
     [
-        (None, "908 patients", 14.5),
+        (SubjectSettings(), "908 patients", 14.5),
         (SubjectSettings(age=54.2), "181 patients aged 54.2–64.7", 14.9),
         (SubjectSettings(age=90, sex="male"), "99 men aged 77.5 and over", 14.3),
     ],
