@@ -8,7 +8,8 @@ import numpy as np
 from algorithms.jit import Floats
 from dashboards import wording
 from streamer.core.records import LINEAR_R2
-from streamer.core.wording import duration, metric_title
+from streamer.core.wording import duration
+from streamer.measures import BUILT_IN
 
 
 def query(**fields: object) -> str:
@@ -37,7 +38,7 @@ templates.filters |= {
     "size": wording.size,
     "figure": wording.figure,
     "duration": duration,
-    "metric_title": metric_title,
+    "metric_title": lambda metric: BUILT_IN[metric].heading,
 }
 templates.globals |= {"query": query, "words": wording, "linear_r2": LINEAR_R2}
 

@@ -5,7 +5,7 @@ import numpy as np
 from algorithms.jit import Floats
 from dashboards import wording
 from streamer.core.events import Channel
-from streamer.core.wording import METRICS, duration
+from streamer.core.wording import duration
 from streamer.session.views.overview import Overview, SubjectOverview
 from streamer.session.views.trends import Trend
 from streamer.settings.thresholds import Threshold, thresholds_for
@@ -49,7 +49,7 @@ def drawn_metrics(
     offered |= {threshold.metric for threshold in thresholds(overview, subject, channel)}
     first = chosen if chosen in offered and chosen else drawn[0]
     others = [metric for metric in drawn if metric not in (first, "delta")]
-    return first, others, [metric for metric in METRICS if metric in offered]
+    return first, others, [metric for metric in overview.measures if metric in offered]
 
 
 def further_thresholds(

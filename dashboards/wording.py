@@ -4,7 +4,7 @@ import functools
 import math
 import re
 
-from streamer.core.wording import metric_title
+from streamer.measures import BUILT_IN
 
 NONE = "–"
 
@@ -56,7 +56,7 @@ def number(value: float | None, digits: int = 1) -> str:
 
 
 def short(metric: str) -> str:
-    return SHORT.get(metric) or metric_title(metric)
+    return SHORT.get(metric) or BUILT_IN[metric].heading
 
 
 def digits_of(metric: str, value: float | None) -> str:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from dashboards import wording
-from streamer.measures.delta_notes import delta_note
 from streamer.core.records import LINEAR_R2, Alert, Json
 from streamer.core.wording import duration
+from streamer.measures import BUILT_IN
+from streamer.measures.delta_notes import delta_note
 from streamer.session.reader import Session, StoredChannel
-from streamer.session.schema import TRENDED
 from streamer.session.views import history
 from streamer.session.views.moments import reading_at
 from streamer.session.views.overview import Overview, SubjectOverview
@@ -88,7 +88,7 @@ class Numbers:
     @property
     def watched(self) -> Readout:
         """The first metric that has a baseline. Only those that a rule watches have one."""
-        readouts = [self[metric] for metric in TRENDED]
+        readouts = [self[metric] for metric in BUILT_IN]
         readouts.sort(key=lambda each: (each.baseline is None, each.metric != "ci"))
         return readouts[0]
 

@@ -17,7 +17,8 @@ from dashboards.watching import thresholds
 from streamer.core.errors import UserError
 from streamer.core.events import Channel, Command
 from streamer.core.records import Json
-from streamer.core.wording import METRICS, duration, metric_title
+from streamer.core.wording import duration
+from streamer.measures import BUILT_IN
 from streamer.session.views.overview import Overview, SubjectOverview
 from streamer.settings.thresholds import Threshold
 
@@ -64,7 +65,7 @@ class ThresholdField:
     @property
     def label(self) -> str:
         verb = {"drop": "falls by", "rise": "rises by", "below": "is below", "above": "is above"}
-        return f"{metric_title(self.threshold.metric)} {verb[self.threshold.side]}"
+        return f"{self.threshold.measure.heading} {verb[self.threshold.side]}"
 
     @property
     def terms(self) -> str:
@@ -74,7 +75,7 @@ class ThresholdField:
         if self.relative and rule.spread:
             terms.append(f"by at least {rule.spread:g} SD")
         terms += [
-            f"with {METRICS[metric]} {side} {wording.measure(metric, amount)}"
+            f"with {BUILT_IN[metric].title} {side} {wording.measure(metric, amount)}"
             for metric, side, amount in self.threshold.conditions
         ]
         return ", ".join(terms)

@@ -21,6 +21,7 @@ from streamer.core.errors import UserError
 from streamer.core.events import Channel
 from streamer.core.records import Marker, iso_time
 from streamer.core.saving import check_target, saving
+from streamer.measures import BUILT_IN
 from streamer.pipeline import Analysis, analysis_for
 from streamer.runs.study.measuring import Measurement
 from streamer.runs.study.stored import for_device, is_notice
@@ -30,7 +31,6 @@ from streamer.session.database import unreadable
 from streamer.session.parts import whole_session
 from streamer.session.reader import Session
 from streamer.session.reports import delta_counts, latest_choices
-from streamer.session.schema import TRENDED
 from streamer.session.views import history
 from streamer.session.views.moments import reading_counts
 from streamer.session.views.overview import Overview, OverviewReader, SubjectOverview
@@ -134,7 +134,7 @@ def _sections(
     for stored in subject.channels:
         channel, charts = stored.channel, []
         alerted = [a.first.metric for a in alerts if a.first.channel == channel.name]
-        for metric in dict.fromkeys([*_HEIGHTS, *(m for m in alerted if m in TRENDED)]):
+        for metric in dict.fromkeys([*_HEIGHTS, *(m for m in alerted if m in BUILT_IN)]):
             line = trend(session, stored.id, metric, first, last, _POINTS)
             band = quartile_band(about, channel) if metric == "ci" else None
             y_range = line.extent(metric, *((band.low, band.high) if band else ()))

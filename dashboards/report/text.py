@@ -2,7 +2,8 @@
 
 import json
 
-from streamer.core.wording import METRICS, duration
+from streamer.core.wording import duration
+from streamer.measures import BUILT_IN
 from streamer.settings.thresholds import Threshold
 
 
@@ -14,9 +15,11 @@ def about_threshold(threshold: Threshold) -> str:
         where += f" and {threshold.rule.spread:g} SD from it" if threshold.rule.spread else ""
     else:
         where = f"{threshold.side} {threshold.amount:g}"
-    also = "".join(f", with {METRICS[m]} {side} {x:g}" for m, side, x in threshold.conditions)
+    also = "".join(
+        f", with {BUILT_IN[m].title} {side} {x:g}" for m, side, x in threshold.conditions
+    )
     held = f" for {duration(threshold.rule.hold)}" if threshold.rule.hold else ""
-    text = f"{METRICS[threshold.metric]} {where}{held}{also}"
+    text = f"{threshold.measure.title} {where}{held}{also}"
     return text if threshold.on else f"{text} (turned off)"
 
 
