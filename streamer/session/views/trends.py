@@ -43,7 +43,7 @@ _FROM_SYNCHRONY = """
     FROM synchrony WHERE subject = :subject AND t BETWEEN :start AND :end
     GROUP BY CAST(t / :step AS INTEGER)"""
 _WITH_LEVELS = """
-    SELECT steps.t, mean, least, most, blank, json_extract(record, '$.{m}_baseline'),
+    SELECT steps.t, steps.mean, least, most, blank, json_extract(record, '$.{m}_baseline'),
            json_extract(record, '$.{m}_low'), json_extract(record, '$.{m}_high'),
            reason, json_extract(record, '$.{quality}')
     FROM ({steps}) AS steps LEFT JOIN {table} ON id = last ORDER BY 1"""
