@@ -22,8 +22,7 @@ from streamer.outputs.jsonl import JsonLinesOutput
 from streamer.runs.monitor.run import Monitor
 from streamer.session.database import SUFFIX
 from streamer.settings import Settings
-from streamer.settings.bluetooth import BluetoothSettings
-from streamer.settings.inputs import LslSettings
+from streamer.settings.inputs import BluetoothSettings, LslSettings
 from streamer.settings.loading import validate
 from streamer.settings.mqtt import BrokerSettings, MqttSettings
 from streamer.transports.broker import EmbeddedBroker

@@ -6,8 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from streamer.core.addresses import is_loopback
-from streamer.core.errors import UserError
-from streamer.core.extras import require
+from streamer.core.errors import UserError, require
 from streamer.settings.fleet import FleetSettings
 
 CONNECT_SECONDS = 10

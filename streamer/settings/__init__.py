@@ -10,10 +10,9 @@ from streamer.measures.kinds import Kind
 from streamer.settings.alerts import AlertSettings
 from streamer.settings.analysis import AnalysisSettings, ChannelSettings, SynchronySettings
 from streamer.settings.base import Table
-from streamer.settings.bluetooth import BluetoothSettings
 from streamer.settings.dashboard import DashboardSettings
 from streamer.settings.fleet import FleetSettings
-from streamer.settings.inputs import LimitSettings, LslSettings
+from streamer.settings.inputs import BluetoothSettings, LimitSettings, LslSettings
 from streamer.settings.measures import own_measures
 from streamer.settings.mqtt import BrokerSettings, MqttSettings
 from streamer.settings.operation import MonitorSettings, SessionSettings

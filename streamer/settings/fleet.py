@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from streamer.core.topic_filters import covering
+from streamer.core.addresses import covering
 from streamer.settings.base import Table
 from streamer.settings.inputs import Text
 from streamer.settings.mqtt import check_filter

@@ -1,4 +1,4 @@
-"""Settings that all live inputs share, and those of LSL."""
+"""Settings that all live inputs share, and those of LSL and Bluetooth."""
 
 import re
 from typing import Annotated, Self
@@ -74,3 +74,17 @@ class LimitSettings(Table):
     once."""
     samples_per_second: float = Field(default=10_000_000, gt=0)
     """Samples on one MQTT topic or one LSL stream, with the same allowance."""
+
+
+class BluetoothSettings(Table):
+    name: Text = "*"
+    """The strap's name, or its address, in any letter case. * and ? are wildcards."""
+    subject: Text = "{name}"
+    """Whose heart it is. {name} and {address} stand for the strap's."""
+
+    @field_validator("subject")
+    @classmethod
+    def _names_strap_fields(cls, subject: str) -> str:
+        if set(PLACEHOLDER.findall(subject)) - {"name", "address"}:
+            raise ValueError("in braces, use {name} or {address}")
+        return subject

@@ -13,10 +13,8 @@ from streamer.core.records import Alert, Marker, Reading, Record
 from streamer.outputs.base import Output
 from streamer.pipeline import Map, Pipeline
 from streamer.runs.monitor.inputs import Inputs, in_full
-from streamer.runs.monitor.requests import Requests
-from streamer.runs.monitor.selfcheck import SelfCheck
-from streamer.runs.monitor.standby import Standbys
-from streamer.runs.monitor.suspension import SuspensionTimer
+from streamer.runs.monitor.requests import Requests, Standbys
+from streamer.runs.monitor.selfcheck import SelfCheck, SuspensionTimer
 from streamer.runs.monitor.watchdog import Watchdog
 from streamer.runs.stepper import Stepper
 from streamer.session.reader import StoredChannel

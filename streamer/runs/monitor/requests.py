@@ -1,15 +1,15 @@
-"""Places the dashboard's commands among the events of a live run."""
+"""The commands of a live run: those of the dashboard, and the end of a forgotten standby."""
 
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from pydantic import ValidationError
 
-from streamer.core.events import Channel, Chunk, Command, Event
-from streamer.core.records import Marker
+from streamer.core.events import Channel, Chunk, Command, Event, Stall
+from streamer.core.records import Marker, Reading, Record
 from streamer.pipeline import Pipeline
 from streamer.runs.monitor.watchdog import Watchdog
 from streamer.settings import Settings
@@ -182,3 +182,38 @@ def _in_words(about: SubjectSettings) -> dict[str, str]:
         name: f"{value:g}" if isinstance(value, float) else value or "not set"
         for name, value in values.items()
     }
+
+
+GOOD_SECONDS = 60.0
+"""Of good signal, after which a standby ends by itself."""
+
+
+class Standbys:
+    """Follows the subjects in standby, and tells when their sensors have come back.
+
+    A sensor has come back when every channel that stopped or went bad during the standby has
+    given good readings for `GOOD_SECONDS`. The engine's thread runs it.
+    """
+
+    def __init__(self) -> None:
+        self.subjects: dict[str, dict[str, float | None]] = {}
+        """For each channel that has been away, the time since which it has been good again."""
+
+    def come_back(self, events: Iterable[Event], records: Iterable[Record]) -> list[str]:
+        """The subjects whose sensors are back after this step. They are no longer followed."""
+        back = []
+        for record in records:
+            if not isinstance(record, Reading) or record.subject not in self.subjects:
+                continue
+            away = self.subjects[record.subject]
+            if record.quality not in ("ok", "warming"):
+                away[record.channel] = None
+            elif away.get(record.channel, 0.0) is None:
+                away[record.channel] = record.t
+            if away and all(t is not None and record.t - t >= GOOD_SECONDS for t in away.values()):
+                del self.subjects[record.subject]
+                back.append(record.subject)
+        for event in events:
+            if isinstance(event, Stall) and event.subject in self.subjects:
+                self.subjects[event.subject][event.channel] = None
+        return back

@@ -1,9 +1,11 @@
-"""Turns the state of the monitor's own parts into technical alerts."""
+"""Watches the monitor itself: faults of its parts become alerts, and a suspension is noticed."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from streamer.core import clock
 from streamer.core.accounts import InputStatus
 from streamer.core.events import Command
 from streamer.core.records import Alert
@@ -141,3 +143,23 @@ class SelfCheck:
                 self._alerted.add(part)
                 alerts += self._faults.report(part, trouble.cause, now, trouble.message)
         return alerts
+
+
+SHORTEST_SECONDS = 4.5
+"""Just under the 5 s after which lag or a slow disk would be blamed instead."""
+_MOST_BUSY_SHARE = 0.1
+"""A process that used more of a processor than this was slow, and not suspended."""
+
+
+class SuspensionTimer:
+    """The engine's thread asks it several times a second, so a long pause is a suspension."""
+
+    def __init__(self) -> None:
+        self._elapsed, self._busy = clock.elapsed(), time.process_time()
+
+    def seconds(self) -> float:
+        """For how long the process was suspended since the last call, or 0."""
+        elapsed, busy = clock.elapsed(), time.process_time()
+        pause, used = elapsed - self._elapsed, busy - self._busy
+        self._elapsed, self._busy = elapsed, busy
+        return pause if pause > SHORTEST_SECONDS and used < _MOST_BUSY_SHARE * pause else 0.0

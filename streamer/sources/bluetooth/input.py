@@ -7,7 +7,7 @@ import time
 from dataclasses import replace
 
 from streamer.core.accounts import InputStatus
-from streamer.settings.bluetooth import BluetoothSettings
+from streamer.settings.inputs import BluetoothSettings
 from streamer.sources.base import Batch, Inbox
 from streamer.sources.bluetooth.radio import WAKE_IT, Device, explain, load, scan
 from streamer.sources.bluetooth.strap import Strap

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
 
-from streamer.core.extras import require
-from streamer.settings.bluetooth import BluetoothSettings
-from streamer.settings.inputs import PLACEHOLDER
+from streamer.core.errors import require
+from streamer.settings.inputs import PLACEHOLDER, BluetoothSettings
 from streamer.sources.bluetooth.measurement import SERVICE
 from streamer.sources.roster import printable
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.core.extras import require
+from streamer.core.errors import require
 from streamer.sources.files.intervals import interval_contents
 from streamer.sources.files.recording import Contents
 from streamer.sources.files.source import Source

@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from streamer.core.extras import require
+from streamer.core.errors import require
 from streamer.sources.files.source import Source
 
 _LEAST_SECONDS, _BYTES_A_SECOND = 60.0, 2e5

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.core.extras import require
+from streamer.core.errors import require
 from streamer.sources.files.recording import Contents
 from streamer.sources.files.sampled import Track, track_contents
 from streamer.sources.files.selection import MOST_SIGNALS, Signal

@@ -64,7 +64,7 @@ class Facts(NamedTuple):
     """How many suspects are held."""
 
 
-class Rule(NamedTuple):
+class Case(NamedTuple):
     """One row of the table."""
 
     case: str
@@ -75,70 +75,70 @@ class Rule(NamedTuple):
 _SUSPECTS_TO_RESTART = 3
 
 # fmt: off
-_BY_SENDER: dict[Sends, tuple[Rule, ...]] = {
+_BY_SENDER: dict[Sends, tuple[Case, ...]] = {
     "stamp": (
-        Rule("a phone relays new values from a sensor whose clock was reset",
+        Case("a phone relays new values from a sensor whose clock was reset",
              lambda m: m.sent_later and not m.same_values, "restart"),
-        Rule("a stamp comes again",
+        Case("a stamp comes again",
              lambda m: m.known_key or m.last_key, "repeat"),
-        Rule("several stamps fall among those remembered, and match none",
+        Case("several stamps fall among those remembered, and match none",
              lambda m: m.suspects >= _SUSPECTS_TO_RESTART and m.among_remembered and not m.in_gap,
              "restart"),
     ),
     "number": (
-        Rule("the broker sends a numbered message again",
+        Case("the broker sends a numbered message again",
              lambda m: m.redelivered, "drop"),
-        Rule("the counter wraps",
+        Case("the counter wraps",
              lambda m: m.counter_wraps, "wrap"),
-        Rule("the counter starts again, with other values",
+        Case("the counter starts again, with other values",
              lambda m: m.known_key and not m.same_values and m.counter_start and not m.last_key,
              "restart"),
-        Rule("a number comes again, with other values",
+        Case("a number comes again, with other values",
              lambda m: m.known_key and not m.same_values, "suspect"),
-        Rule("a number and its values come again, after suspects",
+        Case("a number and its values come again, after suspects",
              lambda m: m.same_values and m.suspects, "suspect"),
-        Rule("the counter starts again after a silence, with the same values",
+        Case("the counter starts again after a silence, with the same values",
              lambda m: m.same_values and m.counter_start and m.after_silence, "suspect"),
-        Rule("a number and its values come again",
+        Case("a number and its values come again",
              lambda m: m.same_values, "drop"),
     ),
     "both": (
-        Rule("a number and its stamp come again",
+        Case("a number and its stamp come again",
              lambda m: m.same_stamp, "repeat"),
-        Rule("the counter wraps, and the clock goes on",
+        Case("the counter wraps, and the clock goes on",
              lambda m: m.counter_wraps and m.newer_stamp, "wrap"),
-        Rule("a recording is played again",
+        Case("a recording is played again",
              lambda m: m.known_key and m.played, "restart"),
-        Rule("the first number and its values come again, with a fresh stamp",
+        Case("the first number and its values come again, with a fresh stamp",
              lambda m: m.same_values and m.counter_start and not m.suspects, "suspect"),
-        Rule("a later number and its values come again, with a fresh stamp",
+        Case("a later number and its values come again, with a fresh stamp",
              lambda m: m.same_values and not m.suspects, "drop"),
-        Rule("the number never changes, and the clock goes on",
+        Case("the number never changes, and the clock goes on",
              lambda m: m.last_key and m.newer_stamp and not m.suspects, "new"),
-        Rule("the number goes back, and the clock goes on",
+        Case("the number goes back, and the clock goes on",
              lambda m: m.newer_stamp and not m.in_gap, "restart"),
-        Rule("the number goes back to its first, and the clock goes back less far",
+        Case("the number goes back to its first, and the clock goes back less far",
              lambda m: m.renumbered, "restart"),
-        Rule("the counter and the clock both start again",
+        Case("the counter and the clock both start again",
              lambda m: m.known_key and m.counter_start, "restart"),
-        Rule("a number comes again with another stamp, after suspects",
+        Case("a number comes again with another stamp, after suspects",
              lambda m: m.known_key and m.suspects, "restart"),
     ),
 }
 _FOR_ANY_SENDER = (
-    Rule("the broker sends again what is not remembered",
+    Case("the broker sends again what is not remembered",
          lambda m: m.redelivered, "drop"),
-    Rule("it was skipped, or is too old to be remembered",
+    Case("it was skipped, or is too old to be remembered",
          lambda m: (m.in_gap or m.forgotten) and not m.persistent, "late"),
-    Rule("nothing tells",
+    Case("nothing tells",
          lambda m: True, "suspect"),
 )
 # fmt: on
 
-RULES = {sends: (*rules, *_FOR_ANY_SENDER) for sends, rules in _BY_SENDER.items()}
+CASES = {sends: (*cases, *_FOR_ANY_SENDER) for sends, cases in _BY_SENDER.items()}
 """The rows for each sort of sender, in the order in which they are tried."""
 
 
-def rule_for(facts: Facts) -> Rule:
+def case_for(facts: Facts) -> Case:
     """The first row of the table that applies."""
-    return next(rule for rule in RULES[facts.sends] if rule.applies(facts))
+    return next(case for case in CASES[facts.sends] if case.applies(facts))

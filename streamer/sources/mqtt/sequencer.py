@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from streamer.core.records import Json
 from streamer.sources.mqtt.packet import Packet
 from streamer.sources.mqtt.receipts import Receipt
-from streamer.sources.mqtt.restarts import Facts, rule_for
+from streamer.sources.mqtt.restarts import Facts, case_for
 from streamer.timing.block import CALENDAR_FROM
 
 _REMEMBERED = 200
@@ -139,7 +139,7 @@ class Sequencer:
         if self._key is None or key > self._key:
             self._ahead(message, key)
             return
-        match rule_for(self._facts(message, key)).verdict:
+        match case_for(self._facts(message, key)).verdict:
             case "repeat":
                 self._drop_suspects()
                 self.dropped.append(message)

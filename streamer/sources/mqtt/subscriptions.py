@@ -5,9 +5,9 @@ import time
 from collections.abc import Sequence
 from itertools import combinations
 
+from streamer.core.addresses import covering
 from streamer.core.errors import UserError
 from streamer.core.records import Json
-from streamer.core.topic_filters import covering
 from streamer.sources.roster import Roster
 from streamer.transports.mqtt_client import Client
 

@@ -6,9 +6,9 @@ from itertools import product
 import pytest
 from paho.mqtt.client import topic_matches_sub
 
+from streamer.core.addresses import covering
 from streamer.core.events import Command
 from streamer.core.records import Marker
-from streamer.core.topic_filters import covering
 from streamer.fleet import shard
 from streamer.fleet.shard import CheckpointingWriter, Ownership
 from streamer.fleet.shared import SharedFolder

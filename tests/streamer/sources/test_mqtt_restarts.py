@@ -100,7 +100,7 @@ def fate(order, message):
     return "passed with no gap" if message.skipped == 0 else "passed"
 
 
-@pytest.mark.parametrize("case", sorted({r.case for rs in restarts.RULES.values() for r in rs}))
+@pytest.mark.parametrize("case", sorted({r.case for rs in restarts.CASES.values() for r in rs}))
 def test_each_row(case, monkeypatch):
     (*before, last), expected = CASES[case]
     order, used = Sequencer(wait=0), []
@@ -109,9 +109,9 @@ def test_each_row(case, monkeypatch):
         order.expire(0)
 
     def noting(facts):
-        used.append(restarts.rule_for(facts))
+        used.append(restarts.case_for(facts))
         return used[-1]
 
-    monkeypatch.setattr(sequencer, "rule_for", noting)
+    monkeypatch.setattr(sequencer, "case_for", noting)
     order.add(last)
     assert ([rule.case for rule in used], fate(order, last)) == ([case], expected)

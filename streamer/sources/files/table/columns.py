@@ -12,7 +12,7 @@ from streamer.sources.files.selection import Signal, listed
 from streamer.sources.files.source import Source
 from streamer.sources.files.table.cells import Numbers, evident_decimal_mark, is_absent, is_number
 from streamer.sources.files.table.clock import rises
-from streamer.sources.files.table.layout import Layout, Preamble, Role, Rule
+from streamer.sources.files.table.layout import ColumnRule, Layout, Preamble, Role
 from streamer.sources.files.table.names import (
     CONDITION_NAME,
     COUNTER_NAME,
@@ -37,7 +37,7 @@ class Column:
     name: str
     unit: str
     hint: str
-    rule: Rule | None
+    rule: ColumnRule | None
     numbers: Numbers | None = None
     stamps: Stamps | None = None
     date: int | None = None

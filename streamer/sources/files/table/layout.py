@@ -15,7 +15,7 @@ Role = Literal["signal", "other", "counter", "unreliable", "marker"]
 """An ``unreliable`` column is not zero in rows whose values are not to be trusted."""
 
 
-class Rule(NamedTuple):
+class ColumnRule(NamedTuple):
     """For the columns whose whole name matches. A layout's first matching rule holds."""
 
     name: str
@@ -54,7 +54,7 @@ class Preamble:
     zoned: bool = False
     counts_from_start: bool = False
     """The time column is 0 at `start`."""
-    rules: tuple[Rule, ...] = ()
+    rules: tuple[ColumnRule, ...] = ()
     """Those of this file, which come before the layout's."""
     strides: list[int] = field(default_factory=list)
     """The rows for each sample."""
@@ -78,7 +78,7 @@ class Layout:
     """Found near the top of such a file."""
     describe: Callable[[Header], Preamble]
     """Raises ValueError, with cause and remedy, for a preamble that rules the file out."""
-    rules: tuple[Rule, ...] = ()
+    rules: tuple[ColumnRule, ...] = ()
     count_header_lines: Callable[[list[str]], int] | None = None
     """For a header that looks like data. It may raise ValueError too."""
     section: str | None = None
@@ -97,6 +97,6 @@ class Layout:
     read: Callable[[Source, Iterator[Lines]], Contents] | None = None
     """Its own reader, for an export that is not one table."""
 
-    def rule_for(self, name: str, preamble: Preamble) -> Rule | None:
+    def rule_for(self, name: str, preamble: Preamble) -> ColumnRule | None:
         rules = (*preamble.rules, *self.rules)
         return next((rule for rule in rules if re.fullmatch(rule.name, name, re.I)), None)

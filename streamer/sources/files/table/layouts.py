@@ -8,9 +8,9 @@ from streamer.measures.kinds import ELECTRODE, Kind
 from streamer.sources.files import bids
 from streamer.sources.files.source import Source
 from streamer.sources.files.table import kubios, preambles
-from streamer.sources.files.table.layout import Header, Layout, NoSample, Preamble, Rule
+from streamer.sources.files.table.layout import ColumnRule, Header, Layout, NoSample, Preamble
 
-_REST = Rule(".*", "other")
+_REST = ColumnRule(".*", "other")
 _PRESSURES = "(Systolic|Diastolic) Pressure|(fi|re)(SYS|DIA)"
 
 LAYOUTS = (
@@ -18,7 +18,7 @@ LAYOUTS = (
         "Polar HRM",
         r"^\W*\[Params\]",
         preambles.hrm,
-        (Rule("RR", kind="rr", unit="ms"), _REST),
+        (ColumnRule("RR", kind="rr", unit="ms"), _REST),
         section=r"\W*\[HRData\]\W*",
     ),
     Layout(
@@ -26,29 +26,29 @@ LAYOUTS = (
         r"Phone.timestamp",
         preambles.plain,
         (
-            Rule("blocker", "unreliable"),
-            Rule(r"channel \d+", kind="ppg"),
-            Rule(r"error estimate|contact|hr|hrv|ambient|[XYZ]( \[.*)?", "other"),
+            ColumnRule("blocker", "unreliable"),
+            ColumnRule(r"channel \d+", kind="ppg"),
+            ColumnRule(r"error estimate|contact|hr|hrv|ambient|[XYZ]( \[.*)?", "other"),
         ),
     ),
     Layout(
         "BeatScope",
         r"^\W*BeatScope",
         preambles.plain,
-        (Rule(f"{_PRESSURES}|Pulse Interval|IBI"), _REST),
+        (ColumnRule(f"{_PRESSURES}|Pulse Interval|IBI"), _REST),
         no_sample=NoSample(_PRESSURES, lambda v: v == 0, "with pressures of zero are not beats"),
     ),
     Layout(
         "OpenBCI",
         r"^\W*(OpenBCI Raw|OBCI SD)|\bEXG Channel 0",
         preambles.openbci,
-        (Rule(r"EXG Channel \d+", kind="eeg", unit="µV"), _REST),
+        (ColumnRule(r"EXG Channel \d+", kind="eeg", unit="µV"), _REST),
     ),
     Layout(
         "Mind Monitor",
         r"\bRAW_TP9\b",
         preambles.plain,
-        (Rule("RAW_.*", kind="eeg", unit="µV"), Rule("Elements", "marker"), _REST),
+        (ColumnRule("RAW_.*", kind="eeg", unit="µV"), ColumnRule("Elements", "marker"), _REST),
         no_sample=NoSample("RAW_.*", np.isnan, "hold only an event"),
         too_slow="In Mind Monitor, set the recording interval to Constant",
     ),
@@ -56,13 +56,13 @@ LAYOUTS = (
         "Muse",
         r"^(?=.*\bTP9\b)(?=.*\bAF7\b).*\btimestamps\b",
         preambles.plain,
-        (Rule("TP9|AF7|AF8|TP10", kind="eeg", unit="µV"), Rule("Right AUX", unit="µV")),
+        (ColumnRule("TP9|AF7|AF8|TP10", kind="eeg", unit="µV"), ColumnRule("Right AUX", unit="µV")),
     ),
     Layout(
         "OpenSignals",
         r"OpenSignals Text File",
         preambles.opensignals,
-        (Rule("nSeq", "counter"), Rule(r"[IO]\d|D[IO]", "other")),
+        (ColumnRule("nSeq", "counter"), ColumnRule(r"[IO]\d|D[IO]", "other")),
     ),
     Layout(
         "LabChart",
@@ -81,7 +81,7 @@ LAYOUTS = (
         "Apple Watch ECG",
         rf"{preambles.APPLE_DEVICE}.*\n\s*[^\d\n]+\d{{3}}",  # The rate is on the next line.
         preambles.apple,
-        (Rule(".*", kind="ecg"),),
+        (ColumnRule(".*", kind="ecg"),),
         count_header_lines=preambles.apple_header_lines,
         one_column=True,
     ),
@@ -101,23 +101,27 @@ LAYOUTS = (
         "Movesense",
         preambles.MOVESENSE_HEADER,
         preambles.movesense,
-        (Rule("RRData", kind="rr", unit="ms"), Rule("Average", "other")),
+        (ColumnRule("RRData", kind="rr", unit="ms"), ColumnRule("Average", "other")),
     ),
     Layout(
         "Shimmer",
         rf"Timestamp\w*_CAL\b|^\W*(CAL|RAW)({preambles.BETWEEN}+(CAL|RAW))+\W*$",
         preambles.shimmer,
         (
-            Rule(".*(GSR.Range|to.?HR|Pressure).*", "other"),
-            Rule(".*ECG_RESP.*", kind="resp"),
-            Rule(".*GSR.Skin.*", kind="signal"),  # The device itself may have been named ECG.
+            ColumnRule(".*(GSR.Range|to.?HR|Pressure).*", "other"),
+            ColumnRule(".*ECG_RESP.*", kind="resp"),
+            ColumnRule(".*GSR.Skin.*", kind="signal"),  # The device itself may have been named ECG.
         ),
     ),
     Layout(
         "Hexoskin",
         r"/api/datatype/\d+/",
         preambles.plain,
-        (Rule("(RR|NN)_interval", kind="rr"), Rule(r"ECG_I+|resp\w+_(thor|abdo)\w+"), _REST),
+        (
+            ColumnRule("(RR|NN)_interval", kind="rr"),
+            ColumnRule(r"ECG_I+|resp\w+_(thor|abdo)\w+"),
+            _REST,
+        ),
         title_suffix=r"\(/api/datatype/\d+/\)",
         no_sample=NoSample("(RR|NN)_interval", lambda v: ~(v > 0), "hold no interval"),
     ),
@@ -126,8 +130,8 @@ LAYOUTS = (
         r"\bEEG\.Counter\b|\A\W*title:.*\b(headset type|labels):",
         preambles.emotiv,
         (
-            Rule(rf"(EEG\.)?{ELECTRODE}", kind="eeg", unit="µV"),
-            Rule(r"(EEG\.)?Marker(_?Hardware|ValueInt)?", "marker"),
+            ColumnRule(rf"(EEG\.)?{ELECTRODE}", kind="eeg", unit="µV"),
+            ColumnRule(r"(EEG\.)?Marker(_?Hardware|ValueInt)?", "marker"),
             _REST,
         ),
     ),
@@ -156,4 +160,4 @@ def _bids_layout(sidecar: bids.Sidecar) -> Layout:
     said = dict(zip(map(str.lower, sidecar.names), sidecar.descriptions, strict=True))
     is_ecg = re.search(r"\be[ck]g|electrocardio", said.get("cardiac", ""), re.I)
     cardiac: Kind = "ecg" if is_ecg else "ppg"
-    return Layout("BIDS", "", describe, (Rule("cardiac|pulse", kind=cardiac),))
+    return Layout("BIDS", "", describe, (ColumnRule("cardiac|pulse", kind=cardiac),))

@@ -7,7 +7,7 @@ import re
 from datetime import UTC, datetime
 
 from streamer.sources.files.table.clock import SPREADSHEET_EPOCH
-from streamer.sources.files.table.layout import Header, Preamble, Rule
+from streamer.sources.files.table.layout import ColumnRule, Header, Preamble
 
 BETWEEN = r'[ \t,;"]'
 EMPATICA_HEADER = (
@@ -190,7 +190,7 @@ def acqknowledge(header: Header) -> Preamble:
         stamp and _utc(stamp[1], "%Y-%m-%d %H:%M:%S.%f"),
         ["Horizontal axis", *names],  # It is optional, and too coarsely rounded to be of use.
         units,
-        rules=(Rule("Horizontal axis", "other"),),
+        rules=(ColumnRule("Horizontal axis", "other"),),
         strides=[round(max(counts) / count) if count else 1 for count in counts],
     )
 
@@ -201,7 +201,7 @@ def openbci(header: Header) -> Preamble:
     fitting = (count for count in (16, 8, 4) if count + _OPENBCI_EXTRAS <= numbers)
     count = _number(r"Number of channels\W*#", header.text) or next(fitting, numbers - 1)
     electrodes = "|".join(f"ch{n + 2}" for n in range(min(int(count), 64)))
-    return Preamble(plain(header).rate, rules=(Rule(electrodes, kind="eeg", unit="µV"),))
+    return Preamble(plain(header).rate, rules=(ColumnRule(electrodes, kind="eeg", unit="µV"),))
 
 
 def movesense(header: Header) -> Preamble:
@@ -210,9 +210,9 @@ def movesense(header: Header) -> Preamble:
     if not match:
         return Preamble()
     if match[1].upper() == "ECG":
-        return Preamble(float(match[2]), rules=(Rule("Samples?", kind="ecg"),))
+        return Preamble(float(match[2]), rules=(ColumnRule("Samples?", kind="ecg"),))
     is_beats = match[1].lower() in ("heartrate", "hr")
-    return Preamble(rules=() if is_beats else (Rule(".*", "other"),))
+    return Preamble(rules=() if is_beats else (ColumnRule(".*", "other"),))
 
 
 def shimmer(header: Header) -> Preamble:
@@ -227,7 +227,7 @@ def shimmer(header: Header) -> Preamble:
         names = [f"{name}_{form}" for name, form in zip(names, forms, strict=False)]
     units = [re.sub(r"no.units?|\*", "", unit, flags=re.I) for unit in rows[-1]]
     calibrated = [name[:-4] for name in names if name.upper().endswith("_CAL")]
-    twins = tuple(Rule(f"{re.escape(name)}_(UNCAL|RAW)", "other") for name in calibrated)
+    twins = tuple(ColumnRule(f"{re.escape(name)}_(UNCAL|RAW)", "other") for name in calibrated)
     return Preamble(names=names, units=(units + [""] * len(names))[: len(names)], rules=twins)
 
 
