@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo test test-quick test-lowest lint
 
 demo: $(VENV)/.installed
 	$(BIN)/entropulse demo $(ARGS)
@@ -10,7 +10,11 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
-# The same tests, with each library at the lower bound that pyproject.toml declares.
+# Those that need no recording, browser, broker or second process.
+test-quick: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -q -m "not slow" $(ARGS)
+
+# All tests, with each library at the lower bound that pyproject.toml declares.
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	$(PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt

@@ -22,6 +22,22 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+REAL_PARTS = {"data", "chromium_path", "make_mosquitto", "start"}
+SLOW_PLACES = (
+    *("tests/entropulse/", "tests/test_packaging", "tests/test_deployment", "tests/test_docs"),
+    *("tests/streamer/senders/", "tests/streamer/outputs/test_delivery", "tests/streamer/fleet/"),
+    *("tests/streamer/sources/test_lsl_", "tests/streamer/sources/test_bluetooth"),
+)
+
+
+def pytest_collection_modifyitems(items):
+    """``make test-quick`` leaves out what needs recordings, a browser, a broker or a process."""
+    for item in items:
+        if REAL_PARTS & set(getattr(item, "fixturenames", ())) or item.nodeid.startswith(
+            SLOW_PLACES
+        ):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def data():

@@ -50,7 +50,9 @@ def test_python_examples_run(page, tmp_path):
 @pytest.mark.parametrize("page", pages_with("toml"))
 def test_configurations_are_valid(page):
     for block in blocks(page, "toml"):
-        assert validate(Settings, tomllib.loads(block), page.name).model_fields_set
+        assert validate(
+            Settings, tomllib.loads(block), page.name, ROOT / "examples"
+        ).model_fields_set
 
 
 def test_every_command_line_parses():

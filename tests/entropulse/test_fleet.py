@@ -13,7 +13,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from streamer.session.reader import Session
-from tests.support import fleet
+from tests.support import ROOT, fleet
 from tests.support.commands import entropulse, refusal
 from tests.support.fleet import Cluster, Wearables, hosts_of, running, stored
 
@@ -31,12 +31,13 @@ topics = ["south/#"]
 ALWAYS_ALERTING = (
     '[[alerts.rules]]\nmetric = "ci"\nbelow = 100\ndrop = 0.9\nhold = 1\nsubject = "s1"\n'
 )
+PLUGIN = f"plugins = ['{ROOT / 'examples/my_measures.py'}']\nkinds.rr.measures = ['widest']\n"
 BROKER = "allow_anonymous true\nmax_queued_messages 100000"
 
 
 def configure(folder, broker, more=""):
     inputs = f'[[mqtt]]\nurl = "{broker.url}"\ntopics = ["north/#", "south/#"]\nsubject = "{{2}}"\n'
-    (folder / "fleet.toml").write_text(inputs + more + ALWAYS_ALERTING + SHARDS)
+    (folder / "fleet.toml").write_text(PLUGIN + inputs + more + ALWAYS_ALERTING + SHARDS)
     return folder / "fleet.toml"
 
 
@@ -70,7 +71,7 @@ def results(paths):
     for path in paths:
         with Session(path) as session:
             for table, fields in (
-                ("readings", ("quality", "ci", "delta", "sampen", "curve")),
+                ("readings", ("quality", "ci", "delta", "sampen", "widest", "curve")),
                 ("alerts", ("state", "metric", "value", "message")),
             ):
                 for record in session.records(table):
@@ -133,6 +134,7 @@ def test_a_local_fleet_is_one_ward_and_outlives_a_worker(
     assert together["s1", "alerts"].pop()[0] == "acknowledged"
     assert together == one
     assert len(one["n1", "readings"]) > 100
+    assert together["n1", "readings"][-1][4] > 100, "the plug-in has no value"
 
 
 @pytest.mark.timeout(600)

@@ -3,7 +3,6 @@
 import csv
 import shutil
 from contextlib import closing
-from typing import get_args
 
 import numpy as np
 import pytest
@@ -12,13 +11,13 @@ from entropulse import pink_noise
 from streamer.core.errors import UserError
 from streamer.core.events import Chunk, Command
 from streamer.core.records import Alert
+from streamer.measures import BUILT_IN
 from streamer.pipeline import Pipeline
 from streamer.runs.replay import resume
 from streamer.session import schema
 from streamer.session.reader import Session
 from streamer.session.update import Update
 from streamer.session.writer import SessionWriter
-from streamer.settings.alerts import Metric
 from tests.support import ROOT, free_port
 from tests.support.commands import entropulse, records_in
 from tests.support.sessions import open_writer, reading
@@ -132,8 +131,12 @@ def test_an_upgrade_that_fails_leaves_format_1_whole(first):
         assert (schema.format_of(session.db), contents(session)) == (1, before)
 
 
-def test_every_metric_that_a_rule_can_watch_has_a_trend():
-    assert set(get_args(Metric)) - {"synchrony"} <= set(schema.TRENDED)
+def test_every_usual_measure_is_described_and_has_a_column(first):
+    usual = [name for name, each in BUILT_IN.items() if each.kinds and not each.optional]
+    open_writer(first).close()
+    with Session(first) as session:
+        assert session.measures() == {name: BUILT_IN[name] for name in usual}
+        assert sorted(schema.measure_columns(session.db)) == sorted(usual)
 
 
 def test_format_2_opens_with_its_stays_and_resumes(tmp_path):
