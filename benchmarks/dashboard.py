@@ -130,9 +130,9 @@ def latency(browser: BrowserContext, folder: Path) -> None:
     with live(folder) as monitor:
         page = browser.new_page()
         page.goto(monitor.url + "subject?subject=bed")
-        page.wait_for_selector(".lane")
+        page.wait_for_selector(".track")
         page.wait_for_timeout(3000)
-        for selector in (".lane", "#index-number .value"):
+        for selector in (".track", "#index-number .value"):
             page.evaluate(WATCH_PAINT, selector)
         page.wait_for_timeout(30_000)
         signal, number = (np.array(seen).T for seen in page.evaluate("painted").values())
@@ -148,7 +148,7 @@ def stale(browser: BrowserContext, folder: Path) -> None:
     with live(folder) as monitor:
         page = browser.new_page()
         page.goto(monitor.url + "subject?subject=bed")
-        page.wait_for_selector(".lane")
+        page.wait_for_selector(".track")
         parent = psutil.Process(monitor.process.pid)
         server = next(c for c in parent.children() if "dashboards.server" in c.cmdline())
         for warning, stop, resume in (

@@ -111,7 +111,7 @@ function paintWords(pen, card) {
   while (walker.nextNode()) {
     const { currentNode: node } = walker;
     const parent = node.parentElement;
-    if (parent.closest('.save, .explain, #trial, .choice [aria-pressed="false"]')) continue;
+    if (parent.closest('.save, .explain, #trial, .choice select, .choice [aria-pressed="false"]')) continue;
     const style = getComputedStyle(parent);
     Object.assign(pen, {
       font: `${style.fontWeight} ${style.fontSize} ${style.fontFamily}`,

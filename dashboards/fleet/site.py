@@ -17,12 +17,11 @@ from tornado.web import Application, RedirectHandler, StaticFileHandler
 
 from dashboards.fleet.relay import Relay
 from dashboards.fleet.ward import FleetWard
-from dashboards.markup import templates
 from dashboards.server import handlers
-from dashboards.server.access import Access
-from dashboards.server.headers import SafetyHeaders
+from dashboards.server.access import Access, SafetyHeaders
 from dashboards.server.listening import password_for, tls_for
 from dashboards.server.source import Source
+from dashboards.text.markup import templates
 from streamer.core.errors import UserError
 from streamer.fleet import health
 from streamer.fleet.coordinator import Shard

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dashboards import wording
-from dashboards.markup import part
 from dashboards.pages.banner import timeless
+from dashboards.text import wording
+from dashboards.text.markup import part
 from streamer.core.records import Alert, Json
 from streamer.fleet.coordinator import Shard
 from streamer.session.views.overview import urgency

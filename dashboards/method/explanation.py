@@ -5,19 +5,20 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.jit import Floats
+from streamer.measures.analysis import DEFAULT_STRIPE, Analysis
+from streamer.measures.delta import delta_of, fast_delta_of
+from streamer.measures.index import index_of
 from streamer.session.reader import Session
 from streamer.session.views.signals import thin
 
 if TYPE_CHECKING:
     from streamer.pipeline import Windows
-
-Fit = tuple[float, float] | Literal["auto"]
 
 _COLUMNS = 600
 _CLOSE_EVENTS = 60
@@ -27,6 +28,7 @@ _CLOSE_SAMPLES = (80, 1200)
 _MOST_STRIPES = 400
 _SLICES = 50
 _NOISES = 8
+_EVERY_LAG = (0.0, 1.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,6 +96,7 @@ class Explanation:
     trial: bool = False
     diffusion: Diffusion | None = None
     within_cycle: WithinCycle | None = None
+    index: float = math.nan
     index_interval: tuple[float, float] | None = None
     scales: int = 10
     white: Floats | None = None
@@ -109,19 +112,25 @@ def _replayed(path: Path, channel: int, t: float) -> "Windows | None":
 
 
 @functools.lru_cache(maxsize=16)
-def _noise_curves(length: int, m: int, r: float, scales: int) -> tuple[Floats, Floats]:
+def _noise_curves(length: int, a: Analysis) -> tuple[Floats, Floats]:
     """White noise's by its formula, and the mean of a few 1/f noises as long as the window."""
-    from algorithms.entropy.multiscale import modmse
     from algorithms.generators import pink_noise
 
-    white = [-math.log(math.erf(r * math.sqrt(scale) / 2)) for scale in range(1, scales + 1)]
+    white = [-math.log(math.erf(a.r * math.sqrt(scale + 1) / 2)) for scale in range(a.scales)]
     noises = (pink_noise(min(length, 4000), seed=seed) for seed in range(_NOISES))
-    return np.array(white), np.mean([modmse(x, m, r, scales).curve for x in noises], axis=0)
+    return np.array(white), np.mean([index_of(x, a).curve for x in noises], axis=0)
+
+
+def _for_noise(x: Floats, a: Analysis) -> Analysis:
+    """A fixed tolerance is in the signal's unit, so a noise gets the same share of its own SD."""
+    from algorithms.entropy.scales import prepare
+
+    spread = prepare(x, 1.0, 0.0, a.detrend)[1]
+    return replace(a, r=a.tolerance / spread if a.tolerance and spread else a.r, tolerance=None)
 
 
 def explain(question: Question) -> Iterator[Explanation]:
     from algorithms.diffusion.lags import DEFAULT_FIT
-    from algorithms.entropy.multiscale import modmse
 
     windows = _replayed(question.path, question.channel, question.t)
     if windows is None:
@@ -129,7 +138,7 @@ def explain(question: Question) -> Iterator[Explanation]:
         return
     analysis, x = windows.analysis, windows.delta
     used = (
-        question.used_stripe or 0.01,
+        question.used_stripe or DEFAULT_STRIPE,
         *(DEFAULT_FIT if analysis.fit == "auto" else analysis.fit),
     )
     tried = (question.stripe, question.fit_from, question.fit_to)
@@ -140,11 +149,13 @@ def explain(question: Question) -> Iterator[Explanation]:
         stripe, low, high = used
     own_fit = problem is not None or tried[1:] == (None, None)
     automatic = analysis.fit == "auto" and own_fit
-    fit: Fit = "auto" if automatic and not windows.fit_lags else (low, high)
+    shown = replace(analysis, stripe=stripe, fit=(low, high))
+    index = index_of(windows.index, analysis, interval=True)
+    white, pink = _noise_curves(len(windows.index), _for_noise(windows.index, analysis))
     delta_window, index_window = (
         thin(np.arange(float(len(w))), w, _COLUMNS) for w in (x, windows.index)
     )
-    found = Explanation(
+    yield Explanation(
         problem=problem,
         delta_window=delta_window,
         index_window=index_window,
@@ -152,19 +163,14 @@ def explain(question: Question) -> Iterator[Explanation]:
         stripe=stripe,
         fit=None if automatic else (low, high),
         trial=(stripe, low, high) != used or (analysis.fit == "auto" and not own_fit),
-        diffusion=diffusion(
-            x, stripe, fit, analysis.range, windows.fit_lags if automatic else None
-        ),
+        diffusion=diffusion(x, shown, windows.fit_lags if automatic else None),
         within_cycle=_within_cycle(windows),
+        index=index.index,
+        index_interval=_known(index.interval),
         scales=analysis.scales,
+        white=white,
+        pink=pink,
     )
-    spread = float(np.std(windows.index))
-    r = analysis.tolerance / spread if analysis.tolerance and spread else analysis.r
-    white, pink = _noise_curves(len(windows.index), analysis.m, r, analysis.scales)
-    ends = None
-    if spread:
-        ends = modmse(windows.index, analysis.m, r, analysis.scales, interval=True).interval
-    yield replace(found, white=white, pink=pink, index_interval=_known(ends))
 
 
 def _known(interval: tuple[float, float] | None) -> tuple[float, float] | None:
@@ -172,16 +178,13 @@ def _known(interval: tuple[float, float] | None) -> tuple[float, float] | None:
 
 
 def _within_cycle(windows: "Windows") -> WithinCycle | None:
-    from algorithms.diffusion.mdea import mdea
-
-    x, rate, seconds = windows.fast, windows.rate, windows.analysis.fast_fit
-    if x is None or not (len(x) and rate and seconds):
+    x, rate, a = windows.fast, windows.rate, windows.analysis
+    if x is None or not (len(x) and rate):
         return None
-    stripe = windows.analysis.fast_stripe
-    result = mdea(x, stripe, fit_seconds=seconds, rate=rate, interval=True)
+    result = fast_delta_of(x, a, rate, interval=True)
     if math.isnan(result.delta):
         return None
-    whole = mdea(x, stripe, (0.0, 1.0))
+    whole = delta_of(x, replace(a, stripe=a.fast_stripe, fit=_EVERY_LAG))
     return WithinCycle(
         delta=result.delta,
         r2=result.r2,
@@ -194,22 +197,17 @@ def _within_cycle(windows: "Windows") -> WithinCycle | None:
 
 
 def diffusion(
-    x: Floats,
-    stripe: float,
-    fit: Fit,
-    limits: tuple[float, float] | None,
-    fit_lags: tuple[float, float] | None = None,
+    x: Floats, a: Analysis, fit_lags: tuple[float, float] | None = None
 ) -> Diffusion | None:
     """None for a window without events."""
-    from algorithms.diffusion.mdea import mdea
     from algorithms.diffusion.stripes import events_of
 
     if len(x) < 2 or np.ptp(x) == 0:
         return None
-    bottom, top = limits or (float(x.min()), float(x.max()))
-    events = events_of(x, stripe, (bottom, top))
-    result = mdea(x, stripe, fit, fit_lags=fit_lags, range=limits, interval=True)
-    whole = mdea(x, stripe, (0.0, 1.0), range=limits)
+    result = delta_of(x, a, fit_lags, interval=True)
+    whole = delta_of(x, replace(a, fit=_EVERY_LAG))
+    bottom, top = a.range or (float(x.min()), float(x.max()))
+    events = events_of(x, result.stripe, (bottom, top))
     if not len(events) or not len(whole.lags):
         return None
     is_event = np.zeros(len(x), np.bool_)
@@ -219,7 +217,7 @@ def diffusion(
     length = int(np.clip(_CLOSE_EVENTS * len(x) / len(events), *_CLOSE_SAMPLES))
     stop = min(len(x), max(length, events[-1] + length // 10))
     close = np.arange(max(0, stop - length), stop)
-    height = stripe * (top - bottom)
+    height = result.stripe * (top - bottom)
     # From an even stripe, so that every other one can be shaded.
     first = 2 * math.floor((x[close].min() - bottom) / height / 2)
     last = first + 2 * math.ceil(((x[close].max() - bottom) / height - first) / 2) + 1

@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 from bokeh.models import Plot
 
-from dashboards.markup import part
 from dashboards.method.explanation import Explanation, Question, explain
 from dashboards.method.plots import CurvePlot, DiffusionPlots, WindowPlot
 from dashboards.pages.header import picker, waiting
 from dashboards.pages.numbers import Numbers, is_stale
 from dashboards.pages.panel import Drawing, Panel, Snapshot
 from dashboards.pages.spans import plot_facts, spans_part, time_axis, trend_inputs
+from dashboards.pages.watching import drawn_measures
 from dashboards.plots import theme
 from dashboards.plots.trend import TrendPlot
-from dashboards.watching import drawn_metrics
+from dashboards.text.markup import part
 from streamer.core.records import Json
 from streamer.session.reader import StoredChannel
 from streamer.session.views import moments
@@ -71,28 +71,28 @@ class MethodPage:
             return Drawing()
         subject, stored = focus
         axis = time_axis(snapshot, subject, stored.channel.name)
-        chosen = snapshot.view.metric
-        metric, _, _ = drawn_metrics(snapshot.overview, subject, stored.channel, chosen)
-        line = trend(snapshot.session, stored.id, metric, axis.start, axis.end)
-        title = _part("trend_title", metric=metric)
-        return Drawing({"trend-title": title}, [partial(self._trend.show, axis, metric, line)])
+        measure = drawn_measures(snapshot, subject, stored).first
+        line = trend(snapshot.session, stored.id, measure, axis.start, axis.end)
+        title = _part("trend_title", measure=measure)
+        return Drawing({"trend-title": title}, [partial(self._trend.show, axis, measure, line)])
 
     def _draw_steps(self, snapshot: Snapshot) -> Drawing:
         if (focus := snapshot.view.focus(snapshot.overview)) is None:
             return Drawing()
         session, view, stored = snapshot.session, snapshot.view, focus[1]
         reading = _reading(snapshot, stored) or {}
-        numbers = Numbers(stored, reading, stale=False, current=False)
+        measures = snapshot.overview.measures_on(stored.channel)
+        numbers = Numbers(stored, measures, reading, stale=False, current=False)
         tried = (view.stripe, view.fit_from, view.fit_to)
         found, usual, before, after = Explanation(), None, None, None
         if reading:
             t = reading["t"]
             question = Question(session.path, stored.id, t, reading["stripe"], *tried)
-            [found] = snapshot.worker.run(partial(explain, question))
+            [found] = snapshot.in_worker(partial(explain, question))
             watched = numbers.watched
             if watched.baseline is not None:
                 usual = moments.baseline_curve(
-                    session, stored.id, t, watched.metric, watched.baseline
+                    session, stored.id, t, watched.measure, watched.baseline
                 )
             before = moments.reading_at(session, stored.id, math.nextafter(t, -math.inf))
             after = moments.reading_after(session, stored.id, t)

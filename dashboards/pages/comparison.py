@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from dashboards.markup import part
 from dashboards.pages.panel import Drawing, Snapshot
 from dashboards.pages.spans import time_axis
+from dashboards.pages.watching import drawn_measures
 from dashboards.plots import channels, theme
-from dashboards.watching import drawn_metrics
-from streamer.session.reader import StoredChannel
+from dashboards.text.markup import part
+from streamer.measures import BUILT_IN, Measure
+from streamer.measures.kinds import KINDS
 from streamer.session.views import moments
-from streamer.session.views.overview import SubjectOverview
 from streamer.session.views.trends import means
 
 HEAT_MAP_FROM = 4
@@ -21,10 +21,9 @@ HEAT_MAP_FROM = 4
 _part = partial(part, "subject_parts.html")
 
 
-def common_metric(snapshot: Snapshot, subject: SubjectOverview, chosen: StoredChannel) -> str:
-    """The page's first metric if every kind of channel has it, and otherwise the index."""
-    first, _, _ = drawn_metrics(snapshot.overview, subject, chosen.channel, snapshot.view.metric)
-    return first if first in ("sampen", "delta") else "ci"
+def common_measure(first: Measure) -> Measure:
+    """The page's first measure if every channel has it, and otherwise the index."""
+    return first if len(first.kinds) == len(KINDS) and not first.optional else BUILT_IN["ci"]
 
 
 class Comparison:
@@ -39,11 +38,12 @@ class Comparison:
         if focus is None or len(focus[0].channels) < 2:
             return Drawing({"overlay-key": "", "synchrony": "", "heat-rows": ""})
         subject, chosen = focus
-        session, metric = snapshot.session, common_metric(snapshot, subject, chosen)
+        session, width = snapshot.session, channels.HEAT_COLUMNS
+        measure = common_measure(drawn_measures(snapshot, subject, chosen).first)
         axis = time_axis(snapshot, subject, chosen.channel.name)
         ids, names = zip(*((c.id, c.channel.name) for c in subject.channels), strict=True)
         moment = math.inf if axis.cursor is None else axis.cursor
-        deltas = means(session, ids, "delta", axis.start, axis.end, channels.HEAT_COLUMNS)
+        deltas = means(session, ids, BUILT_IN["delta"], axis.start, axis.end, width)
         plots = [partial(self.overlay.show, axis, deltas, ids.index(chosen.id))]
         few = len(ids) <= channels.NUMBERED_CHANNELS
         drawn = [i for i, (_, delta) in enumerate(deltas) if np.isfinite(delta).any()]
@@ -65,19 +65,19 @@ class Comparison:
         )
 
         if len(ids) >= HEAT_MAP_FROM:
-            lines = means(session, ids, metric, axis.start, axis.end, channels.HEAT_COLUMNS)
+            lines = means(session, ids, measure, axis.start, axis.end, width)
             change = channels.heat(lines, axis.start, axis.end)
             for row, channel in zip(change, ids, strict=True):
                 reading = moments.reading_at(session, channel, moment) or {}
                 known = row[np.isfinite(row)]
-                usual = reading.get(f"{metric}_baseline") or (len(known) and np.median(known))
+                usual = reading.get(f"{measure.name}_baseline") or (len(known) and np.median(known))
                 row[:] = 100 * (row / usual - 1) if usual else np.nan
             plots.append(partial(self.heat.show, axis, change))
             parts["heat-rows"] = _part(
                 "heat_rows",
                 names=names,
                 chosen=chosen.channel.name,
-                metric=metric,
+                measure=measure,
                 limit=channels.HEAT_PERCENT,
             )
         return Drawing(parts, list(plots))

@@ -3,10 +3,10 @@
 import heapq
 from typing import NamedTuple
 
-from dashboards import wording
-from dashboards.markup import part
 from dashboards.pages import banner
 from dashboards.pages.panel import Drawing, Snapshot
+from dashboards.text import wording
+from dashboards.text.markup import part
 from streamer.core.records import Json
 from streamer.core.wording import duration
 from streamer.session.views.overview import Overview, SubjectOverview

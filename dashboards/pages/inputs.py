@@ -4,9 +4,9 @@ import math
 
 from bokeh.models import Plot
 
-from dashboards import wording
-from dashboards.markup import part
 from dashboards.pages.panel import Drawing, Panel, Snapshot
+from dashboards.text import wording
+from dashboards.text.markup import part
 from streamer.core.records import Json
 
 PAGE_SIZE = 100

@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 
-from dashboards import wording
+from dashboards.text import wording
 from streamer.core.records import LINEAR_R2, Alert, Json
 from streamer.core.wording import duration
-from streamer.measures import BUILT_IN
+from streamer.measures import Measure
 from streamer.measures.delta_notes import delta_note
 from streamer.session.reader import Session, StoredChannel
 from streamer.session.views import history
 from streamer.session.views.moments import reading_at
 from streamer.session.views.overview import Overview, SubjectOverview
-from streamer.session.views.trends import WITHOUT_WINDOW, Metric
 
 _ALERTS_SEARCHED = 100
 _LONGEST_HOLD = 120.0
@@ -20,11 +19,11 @@ _LONGEST_HOLD = 120.0
 
 @dataclass(frozen=True, slots=True)
 class Readout:
-    metric: Metric
+    measure: Measure
     value: float | None
     baseline: float | None
     limit: float | None
-    """The threshold, of a metric that is judged against a fixed one and not against a baseline."""
+    """The threshold, of a measure that is judged against a fixed one and not against a baseline."""
     pinned: bool
     r2: float | None
     """Of a δ's fit."""
@@ -34,7 +33,7 @@ class Readout:
 
     @property
     def text(self) -> str:
-        return wording.digits_of(self.metric, self.value)
+        return wording.digits_of(self.measure, self.value)
 
     @property
     def trend_only(self) -> bool:
@@ -49,18 +48,20 @@ class Readout:
 @dataclass(frozen=True, slots=True)
 class Numbers:
     stored: StoredChannel
+    measures: dict[str, Measure]
+    """By name, in this channel's unit."""
     reading: Json
     """Empty where there is none."""
     stale: bool
     current: bool
     """Whether a window that is filling will go on to fill."""
 
-    def __getitem__(self, metric: Metric) -> Readout:
-        slow = metric == "delta"
-        value = self.reading.get(metric)
+    def __getitem__(self, name: str) -> Readout:
+        measure, value = self.measures[name], self.reading.get(name)
+        slow = measure.trust == "delta_quality"
         needed = self.stored.delta_in if slow else self.stored.index_in
         quality: str = self.reading.get("delta_quality" if slow else "quality", "")
-        if metric in WITHOUT_WINDOW and quality == "warming":
+        if measure.trust == "own" and quality == "warming":
             quality, needed = "warming" if value is None else "ok", None
         if not quality and (needed == 0 or not self.current):
             quality, note = "none", "No reading"
@@ -72,12 +73,12 @@ class Numbers:
         else:
             note = wording.QUALITIES.get(quality, quality)
         baseline, pinned, r2, low, high = (
-            self.reading.get(f"{metric}_{x}") for x in ("baseline", "pinned", "r2", "low", "high")
+            self.reading.get(f"{name}_{x}") for x in ("baseline", "pinned", "r2", "low", "high")
         )
         limit = high if low is None else low
-        if metric in wording.SHARES:  # A share of a share would only confuse.
+        if measure.share:  # A share of a share would only confuse.
             baseline = None
-        return Readout(metric, value, baseline, limit, bool(pinned), r2, quality, note)
+        return Readout(measure, value, baseline, limit, bool(pinned), r2, quality, note)
 
     @property
     def delta_note(self) -> str | None:
@@ -87,10 +88,9 @@ class Numbers:
 
     @property
     def watched(self) -> Readout:
-        """The first metric that has a baseline. Only those that a rule watches have one."""
-        readouts = [self[metric] for metric in BUILT_IN]
-        readouts.sort(key=lambda each: (each.baseline is None, each.metric != "ci"))
-        return readouts[0]
+        """The first measure that has a baseline. Only those that a rule watches have one."""
+        watched = (m for m in self.measures if self.reading.get(f"{m}_baseline") is not None)
+        return self[next(watched, "ci")]
 
 
 def alerts_at(
@@ -124,4 +124,4 @@ def numbers(
         reading = None
     stale = t is None and is_stale(overview, subject, stored.channel.name)
     current = t is None and not (overview.finished or subject.discharged)
-    return Numbers(stored, reading or {}, stale, current)
+    return Numbers(stored, overview.measures_on(stored.channel), reading or {}, stale, current)

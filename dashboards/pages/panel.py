@@ -1,14 +1,17 @@
 """The parts of a page that are drawn, each at its own pace."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from dashboards.pages.view import View
-from dashboards.server.source import Pace
-from dashboards.server.worker import Worker
 from streamer.core.records import Json
 from streamer.session.reader import Session
 from streamer.session.views.overview import Overview
+
+Pace = Literal["quick", "slow", "worker"]
+"""Reads of each pace have threads of their own, so that an alert never queues behind a week's
+trend, nor a trend behind the worker."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,7 +21,8 @@ class Snapshot:
     session: Session
     overview: Overview
     view: View
-    worker: Worker
+    in_worker: Callable[[Callable[[], Iterable[Any]]], Iterator[Any]]
+    """Runs a slow job in another process, and gives what it yields."""
 
 
 @dataclass(frozen=True, slots=True)

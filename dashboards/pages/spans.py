@@ -3,9 +3,9 @@
 import math
 from collections.abc import Hashable
 
-from dashboards.markup import part
 from dashboards.pages.panel import Snapshot
 from dashboards.plots.trend import TimeAxis
+from dashboards.text.markup import part
 from streamer.core.records import Json
 from streamer.session.views import history
 from streamer.session.views.overview import Overview, SubjectOverview
@@ -41,8 +41,10 @@ def time_axis(snapshot: Snapshot, subject: SubjectOverview, channel: str) -> Tim
     alerts = history.episodes(snapshot.session, subject.name, until, _MOST_EVENTS)
     markers = history.markers(snapshot.session, subject.name, until, _MOST_EVENTS)
     own = [alert for alert in alerts if alert.first.channel in (channel, "")]
-    timeline = snapshot.overview.timeline
-    return TimeAxis(end - span, until, timeline, cursor, own, markers, snapshot.view.width)
+    timeline, measures = snapshot.overview.timeline, snapshot.overview.measures
+    return TimeAxis(
+        end - span, until, timeline, cursor, own, markers, measures, snapshot.view.width
+    )
 
 
 def spans_part(snapshot: Snapshot, subject: SubjectOverview) -> str:

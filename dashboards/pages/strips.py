@@ -1,21 +1,27 @@
-"""The Subject page's trends: the first metric, all else that the rules watch, and δ."""
+"""The Subject page's trends: the first measure, all else that the rules watch, and δ."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from dashboards.context import quartile_band
-from dashboards.markup import part
 from dashboards.pages.numbers import Numbers, alerts_at, numbers
 from dashboards.pages.panel import Drawing, Snapshot
 from dashboards.pages.spans import time_axis
 from dashboards.pages.subject_form import proposed_levels
+from dashboards.pages.watching import (
+    conditions,
+    drawn_measures,
+    further_thresholds,
+    quartile_band,
+    thresholds,
+)
 from dashboards.plots import theme
 from dashboards.plots.small import small_trend
 from dashboards.plots.trend import TimeAxis, TrendPlot
-from dashboards.watching import conditions, drawn_metrics, further_thresholds, thresholds
+from dashboards.text.markup import part
 from streamer.core.records import Marker
+from streamer.measures import Measure
 from streamer.session.views import history, moments
 from streamer.session.views.overview import SubjectOverview
 from streamer.session.views.trends import synchrony_trend, trend
@@ -42,7 +48,7 @@ class Strips:
             return Drawing()
         subject, stored = focus
         channel = stored.channel
-        first, others, _ = drawn_metrics(overview, subject, channel, view.metric)
+        first, others, *_ = drawn_measures(snapshot, subject, stored)
         axis = time_axis(snapshot, subject, channel.name)
         chosen = numbers(session, overview, subject, stored, axis.cursor)
         levels = partial(proposed_levels, overview, subject, channel, chosen.reading, view)
@@ -52,25 +58,26 @@ class Strips:
         parts: dict[str, str] = {}
         plots: list[Callable[[], None]] = []
         wide = axis if view.phone else replace(axis, pixels=round(view.width * (1 - _SIDE_SHARE)))
-        for place, metric in {"index": first, "delta": "delta"}.items():
-            line = trend(session, stored.id, metric, axis.start, axis.end)
-            band = quartile_band(subject.settings, channel) if metric == "ci" else None
-            further = further_thresholds(in_force, metric, line)
+        for place, measure in {"index": first, "delta": chosen.measures["delta"]}.items():
+            line = trend(session, stored.id, measure, axis.start, axis.end)
+            band = quartile_band(subject.settings, channel, measure)
+            further = further_thresholds(in_force, measure, line)
             parts[f"{place}-key"] = _part(
                 "key",
                 trend=line,
                 band=band,
-                need=conditions(in_force).get(metric),
+                need=conditions(in_force, chosen.measures).get(measure.name),
                 further=[name for name, _ in further],
                 caption=axis.timeline.caption(axis.end) if place == "delta" else None,
                 blank=whole and not line.has("least") and not line.untrusted,
             )
             show = self.plots[place].show
-            extras = band and band[:2], levels(metric), [values for _, values in further]
-            plots.append(partial(show, wide, metric, line, *extras))
+            extras = band and band[:2], levels(measure), [values for _, values in further]
+            plots.append(partial(show, wide, measure, line, *extras))
 
-        if channel.kind == "rr" and stored.index_in and first != "heart_rate":
-            others = list(dict.fromkeys(["heart_rate", *others]))  # Until there is an index.
+        pulse = chosen.measures["heart_rate"]
+        if channel.kind in pulse.kinds and stored.index_in and first != pulse:
+            others = list(dict.fromkeys([pulse, *others]))  # Until there is an index.
         parts["smalls"] = _smalls(snapshot, subject, chosen, others, axis, in_force, whole)
 
         events: list[history.Episode | Marker] = [
@@ -86,19 +93,19 @@ def _smalls(
     snapshot: Snapshot,
     subject: SubjectOverview,
     chosen: Numbers,
-    metrics: list[str],
+    measures: list[Measure],
     axis: TimeAxis,
     in_force: list[Threshold],
     whole: bool,
 ) -> str:
-    """The small trends of `metrics`, and of the subject's synchrony if a rule watches it.
+    """The small trends of `measures`, and of the subject's synchrony if a rule watches it.
 
-    With `whole`, the axis spans all of the stay, and a metric that has no value is left out.
+    With `whole`, the axis spans all of the stay, and a measure that has no value is left out.
     """
     session, overview, view = snapshot.session, snapshot.overview, snapshot.view
     stored, span = chosen.stored, (axis.start, axis.end, _SMALL_POINTS)
     levels = partial(proposed_levels, overview, subject, stored.channel, chosen.reading, view)
-    cards = [(chosen[m], trend(session, stored.id, m, *span), levels(m)) for m in metrics]
+    cards = [(chosen[m.name], trend(session, stored.id, m, *span), levels(m)) for m in measures]
     alerts = alerts_at(session, subject, stored.channel.name, axis.cursor)
     if any(each.on for each in thresholds(overview, subject, None)):
         moment = math.inf if axis.cursor is None else axis.cursor
@@ -107,7 +114,9 @@ def _smalls(
             (
                 replace(chosen, reading=record | {"quality": "ok"})["synchrony"],
                 synchrony_trend(session, subject.name, *span),
-                proposed_levels(overview, subject, None, record, view, "synchrony"),
+                proposed_levels(
+                    overview, subject, None, record, view, chosen.measures["synchrony"]
+                ),
             )
         )
         alerts |= alerts_at(session, subject, "", axis.cursor)
@@ -117,13 +126,13 @@ def _smalls(
     narrow = replace(axis, pixels=view.width // columns)
     drawn = []
     for now, line, proposed in cards:
-        further = [values for _, values in further_thresholds(in_force, now.metric, line)]
-        drawn.append((now, line, small_trend(narrow, now.metric, line, proposed, further)))
+        further = [values for _, values in further_thresholds(in_force, now.measure, line)]
+        drawn.append((now, line, small_trend(narrow, now.measure, line, proposed, further)))
     return _part(
         "smalls",
         cards=drawn,
         columns=columns,
-        needs=conditions(in_force),
+        needs=conditions(in_force, chosen.measures),
         axis=axis,
         stale=chosen.stale,
         alerts=alerts,

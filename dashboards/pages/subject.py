@@ -5,18 +5,18 @@ from functools import partial
 
 from bokeh.models import Plot
 
-from dashboards.context import companions
-from dashboards.markup import part
-from dashboards.pages.comparison import Comparison, common_metric
+from dashboards.pages.comparison import Comparison, common_measure
 from dashboards.pages.header import picker, waiting
-from dashboards.pages.lanes import draw_lanes, lane_inputs
 from dashboards.pages.numbers import Numbers, alerts_at, numbers
 from dashboards.pages.panel import Drawing, Panel, Snapshot
 from dashboards.pages.spans import cursor_of, plot_facts, spans_part, trend_inputs
 from dashboards.pages.strips import Strips
 from dashboards.pages.subject_form import threshold_fields
+from dashboards.pages.tracks import draw_tracks, track_inputs
+from dashboards.pages.watching import drawn_measures
 from dashboards.plots.signal import SignalPlot
-from dashboards.watching import drawn_metrics
+from dashboards.text.markup import part
+from streamer.measures.kinds import BEAT_SERIES
 from streamer.session.reader import StoredChannel
 from streamer.session.views.overview import SubjectOverview
 
@@ -41,7 +41,7 @@ class SubjectPage:
         return [
             Panel(_draw_numbers, every=0.12),
             Panel(_draw_controls, every=0.5),
-            Panel(partial(draw_lanes, self._signal), every=0.15, inputs=lane_inputs),
+            Panel(partial(draw_tracks, self._signal), every=0.15, inputs=track_inputs),
             Panel(self._strips.draw, every=1.0, inputs=trend_inputs, pace="slow"),
             Panel(self._comparison.draw, every=2.0, inputs=trend_inputs, pace="slow"),
         ]
@@ -89,7 +89,8 @@ def _draw_numbers(snapshot: Snapshot) -> Drawing:
     at_cursor = partial(numbers, snapshot.session, overview, subject, t=cursor)
     chosen = at_cursor(stored)
     chips = [at_cursor(c) for c in subject.channels] if len(subject.channels) <= _CHIPS else None
-    first, _, offered = drawn_metrics(overview, subject, stored.channel, view.metric)
+    choice = drawn_measures(snapshot, subject, stored)
+    first = choice.first.name
     where = {"subject": subject, "chosen": chosen, "cursor": cursor, "overview": overview}
     parts = {
         "age": part("common.html", "age", subject=subject, overview=overview),
@@ -98,11 +99,11 @@ def _draw_numbers(snapshot: Snapshot) -> Drawing:
             subject=subject,
             chosen=chosen,
             chips=chips,
-            metric=common_metric(snapshot, subject, stored),
+            metric=common_measure(choice.first).name,
         ),
         "spans": spans_part(snapshot, subject),
         "review": _part("review", cursor=cursor, overview=overview, subject=subject),
-        "metrics": _part("metrics", metric=first, offered=offered),
+        "metrics": _part("metrics", choice=choice),
         "companions": _companions(subject, chosen, at_cursor),
     }
     alerts = alerts_at(snapshot.session, subject, stored.channel.name, cursor)
@@ -117,11 +118,13 @@ def _companions(
     chosen: Numbers,
     numbers_of: Callable[[StoredChannel], Numbers],
 ) -> str:
-    """Those of a beat series. A waveform shows those of the last series that is found in it."""
-    channel = chosen.stored.channel
-    derived = [c for c in subject.channels if c.channel.parent == channel.name]
-    series = numbers_of(derived[-1]) if derived else chosen
-    rows = companions(series.stored.channel, series.reading)
-    if not rows and series.stored.channel.kind not in ("rr", "sbp", "dbp"):
-        return ""
-    return _part("companions", rows=rows, series=series)
+    """The channel's own. A waveform also shows those of the last series that is found in it."""
+    derived = [c for c in subject.channels if c.channel.parent == chosen.stored.channel.name]
+    groups = []
+    for each in (*map(numbers_of, derived[-1:]), chosen):
+        kind = each.stored.channel.kind
+        names = [name for name, m in each.measures.items() if m.companion and kind in m.kinds]
+        rows = [each[name] for name in names if name in each.reading]
+        if rows or kind in BEAT_SERIES:
+            groups.append((each, rows))
+    return _part("companions", groups=groups).strip()

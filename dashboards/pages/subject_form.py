@@ -10,15 +10,15 @@ from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
-from dashboards import wording
 from dashboards.pages.view import View
+from dashboards.pages.watching import thresholds
 from dashboards.plots.trend import Level
-from dashboards.watching import thresholds
+from dashboards.text import wording
 from streamer.core.errors import UserError
 from streamer.core.events import Channel, Command
 from streamer.core.records import Json
 from streamer.core.wording import duration
-from streamer.measures import BUILT_IN
+from streamer.measures import BUILT_IN, Measure
 from streamer.session.views.overview import Overview, SubjectOverview
 from streamer.settings.thresholds import Threshold
 
@@ -43,6 +43,8 @@ class FormError(UserError):
 @dataclass(frozen=True, slots=True)
 class ThresholdField:
     threshold: Threshold
+    measure: Measure
+    """What it watches, in the unit of its channel."""
     channels: list[str] = field(default_factory=list)
     """Those that have this threshold. One change applies to them all."""
 
@@ -56,16 +58,16 @@ class ThresholdField:
 
     @property
     def scale(self) -> int:
-        return 100 if self.relative or self.threshold.metric in wording.SHARES else 1
+        return 100 if self.relative or self.measure.share else 1
 
     @property
     def unit(self) -> str:
-        return "%" if self.relative else wording.unit_of(self.threshold.metric)
+        return "%" if self.relative else wording.unit_of(self.measure)
 
     @property
     def label(self) -> str:
         verb = {"drop": "falls by", "rise": "rises by", "below": "is below", "above": "is above"}
-        return f"{self.threshold.measure.heading} {verb[self.threshold.side]}"
+        return f"{self.measure.heading} {verb[self.threshold.side]}"
 
     @property
     def terms(self) -> str:
@@ -75,7 +77,7 @@ class ThresholdField:
         if self.relative and rule.spread:
             terms.append(f"by at least {rule.spread:g} SD")
         terms += [
-            f"with {BUILT_IN[metric].title} {side} {wording.measure(metric, amount)}"
+            f"with {BUILT_IN[metric].title} {side} {wording.with_unit(BUILT_IN[metric], amount)}"
             for metric, side, amount in self.threshold.conditions
         ]
         return ", ".join(terms)
@@ -92,10 +94,10 @@ class ThresholdField:
         threshold = self.threshold
         if self.relative and amount <= 0:
             raise ValueError("Give more than 0 %.")
-        fall = threshold.side == "drop" and threshold.metric != "synchrony"
+        fall = threshold.side == "drop" and bool(self.measure.kinds)  # Synchrony can be negative.
         if (fall or threshold.metric == "irregularity") and not 0 < amount < 1:
             raise ValueError("Give more than 0 and less than 100 %.")
-        return round(amount, 8)
+        return float(f"{amount:.12g}")
 
 
 def _number(text: str) -> float:
@@ -110,8 +112,10 @@ def threshold_fields(overview: Overview, subject: SubjectOverview) -> list[Thres
     """One for each threshold that any of the subject's channels has, or its synchrony."""
     fields: dict[str, ThresholdField] = {}
     for channel in [*(stored.channel for stored in subject.channels), None]:
+        measures = overview.measures_on(channel)
         for threshold in thresholds(overview, subject, channel):
-            each = fields.setdefault(threshold.key, ThresholdField(threshold))
+            measure = measures.get(threshold.metric, threshold.measure)
+            each = fields.setdefault(threshold.key, ThresholdField(threshold, measure))
             each.channels.append(channel.name if channel else "all channels")
     return list(fields.values())
 
@@ -157,21 +161,22 @@ def proposed_levels(
     channel: Channel | None,
     reading: Json,
     view: View,
-    metric: str,
+    measure: Measure,
 ) -> list[Level]:
-    """Where each threshold of a metric lies, as it stands in the open form, at today's baseline."""
+    """Where a measure's thresholds lie, as they stand in the open form, at today's baseline."""
     levels, draft = [], dict(view.draft)
     for threshold in thresholds(overview, subject, channel) if view.editing else ():
-        each = ThresholdField(threshold)
+        each = ThresholdField(threshold, measure)
         try:
             amount = each.amount_in(draft[each.name])
         except (KeyError, ValueError):
             amount = threshold.amount if threshold.on else None
-        baseline = reading.get(f"{metric}_baseline")
-        if threshold.metric != metric or amount is None or (each.relative and baseline is None):
+        baseline = reading.get(f"{measure.name}_baseline")
+        lacks_baseline = each.relative and baseline is None
+        if threshold.metric != measure.name or amount is None or lacks_baseline:
             continue
         sign = -1 if threshold.side == "drop" else 1
         value = baseline + sign * amount * abs(baseline) if baseline and each.relative else amount
-        if abs(value) < 1e9:
+        if abs(value) < 1e100:
             levels.append(Level(value, f"{threshold.side} {each.shown(amount)} {each.unit}"))
     return levels

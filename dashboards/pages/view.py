@@ -6,7 +6,6 @@ from itertools import chain
 from typing import Self
 from urllib.parse import parse_qsl
 
-from streamer.measures import BUILT_IN
 from streamer.session.reader import StoredChannel
 from streamer.session.views.overview import Overview, SubjectOverview
 
@@ -58,7 +57,7 @@ class View:
             t=number("t"),
             span=None if span is None else max(span, SHORTEST_SPAN),
             end=number("end"),
-            metric=fields["metric"] if fields.get("metric") in BUILT_IN else None,
+            metric=fields.get("metric"),
             editing="settings" in fields,
             search=fields.get("search", ""),
             page=max(1, int(number("page") or 1)),

@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 from bokeh.models import Plot
 
-from dashboards import wording
-from dashboards.markup import part, svg_path
 from dashboards.pages.header import waiting
 from dashboards.pages.numbers import Numbers, numbers
 from dashboards.pages.panel import Drawing, Panel, Snapshot
-from dashboards.watching import watched_metrics
+from dashboards.pages.watching import watched_measures
+from dashboards.text import wording
+from dashboards.text.markup import part, svg_path
 from streamer.core.records import Alert
+from streamer.measures import Measure
 from streamer.session.reader import StoredChannel
 from streamer.session.views.overview import SubjectOverview, urgency
 from streamer.session.views.trends import trend
@@ -118,7 +119,7 @@ class WardPage:
         session, overview, lead = snapshot.session, snapshot.overview, subject.lead()
 
         def shown(stored: StoredChannel) -> tuple[Numbers, str]:
-            metric = watched_metrics(overview, subject, stored.channel)[0]
+            metric = watched_measures(overview, subject, stored.channel)[0].name
             return numbers(session, overview, subject, stored), metric
 
         first, metric = shown(lead)
@@ -129,7 +130,7 @@ class WardPage:
             others.sort(key=lambda stored: not subject.alert_on(stored.channel.name))
         drawn, spark = self._sparks.get((lead.id, metric), (-math.inf, None))
         if spark is None or time.monotonic() - drawn > (1 if roomy else 3):
-            spark = _sparkline(snapshot, subject, lead.id, metric)
+            spark = _sparkline(snapshot, subject, lead.id, first.measures[metric])
             self._sparks[lead.id, metric] = time.monotonic(), spark
         beats = next((c for c in subject.channels if c.channel.kind == "rr"), lead)
         pulse = first if beats is lead else numbers(session, overview, subject, beats)
@@ -138,12 +139,12 @@ class WardPage:
 
 
 def _sparkline(
-    snapshot: Snapshot, subject: SubjectOverview, channel: int, metric: str
+    snapshot: Snapshot, subject: SubjectOverview, channel: int, measure: Measure
 ) -> Sparkline:
     end = subject.last_t
     seconds = min(_SPARK_SECONDS, 60.0 * max(1, math.ceil((end - subject.first_t) / 60)))
-    line = trend(snapshot.session, channel, metric, end - seconds, end, points=150)
-    bottom, top = line.extent(metric)
+    line = trend(snapshot.session, channel, measure, end - seconds, end, points=150)
+    bottom, top = line.extent(measure)
     width, height = _SPARK_SIZE
     x = width * (1 - (end - line.t) / seconds)
     value, baseline = (

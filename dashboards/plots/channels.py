@@ -9,6 +9,7 @@ from dashboards.plots import theme
 from dashboards.plots.theme import Canvas, TimeCanvas, fill_rows, table
 from dashboards.plots.trend import TimeAxis
 from streamer.core.records import Json
+from streamer.measures import BUILT_IN
 from streamer.session.views.trends import extent
 
 HEAT_COLUMNS = 240
@@ -67,7 +68,7 @@ class Overlay(TimeCanvas):
 
     def show(self, axis: TimeAxis, lines: list[tuple[Floats, Floats]], chosen: int) -> None:
         values = np.concatenate([delta for _, delta in lines])
-        self.frame((axis.start, axis.end), extent(values, "delta"))
+        self.frame((axis.start, axis.end), extent(values, BUILT_IN["delta"]))
         self.label(axis.ticks(min(axis.pixels, 480)))
         few = len(lines) <= NUMBERED_CHANNELS
         rows = []

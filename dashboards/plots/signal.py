@@ -1,4 +1,4 @@
-"""Raw signals with their beats, in lanes of one figure."""
+"""Raw signals with their beats, in tracks of one figure."""
 
 from dataclasses import dataclass
 
@@ -7,17 +7,17 @@ from numpy.typing import NDArray
 
 from dashboards.plots import theme
 from dashboards.plots.theme import Canvas, fill, fill_rows, table
+from dashboards.text.wording import ticks
 from streamer.core.events import Channel
+from streamer.measures.kinds import KINDS
 from streamer.session.views.signals import Trace
 
 _HEADROOM = 0.14
 _LABEL_ROOM = 0.15
-_LEAST_RANGE = {"rr": 100.0, "sbp": 10.0, "dbp": 10.0}
-"""In ms or mmHg. A tighter scale would make a steady series look wild."""
 
 
 @dataclass(frozen=True, slots=True)
-class Lane:
+class Track:
     channel: Channel
     trace: Trace
     start: float
@@ -31,9 +31,9 @@ class SignalPlot(Canvas):
         self._lines, self._beats = table("x", "y", "colour"), table("x", "y")
         self._scales: dict[str, tuple[float, float]] = {}
         plot = self.figure
-        plot.vspan([i / 10 for i in range(11)], line_color=theme.RULE)
+        plot.vspan([i / 10 for i in range(11)], line_color=theme.GRID)
         self._levels = table("level", "text")
-        plot.hspan("level", source=self._levels, line_color=theme.RULE, line_width=1.5)
+        plot.hspan("level", source=self._levels, line_color=theme.GRID, line_width=1.5)
         plot.multi_line(
             "x", "y", source=self._lines, color="colour", line_width=1.5, line_join="round"
         )
@@ -43,42 +43,42 @@ class SignalPlot(Canvas):
             text_color=theme.MUTED, background_fill_color=theme.CARD, background_fill_alpha=0.85
         )
 
-    def show(self, lanes: list[Lane], height: float = 1.0) -> None:
-        """`height` is the share of each lane that its trace may fill, from the bottom."""
-        self.frame((0, 1), (0, max(1, len(lanes))))
-        self._scales = {lane.channel.name: self._scale(lane) for lane in lanes}
+    def show(self, tracks: list[Track], height: float = 1.0) -> None:
+        """`height` is the share of each track that its trace may fill, from the bottom."""
+        self.frame((0, 1), (0, max(1, len(tracks))))
+        self._scales = {track.channel.name: self._scale(track) for track in tracks}
         lines: list[NDArray[np.float32]] = []
         beats: list[NDArray[np.float32]] = [np.empty((2, 0), np.float32)]
         levels: list[tuple[float, str]] = []
-        for row, lane in enumerate(reversed(lanes)):
-            low, high = self._scales[lane.channel.name]
-            if lane.channel.rate is None and np.isfinite(lane.trace.value).any():
-                unit = "ms" if lane.channel.kind == "rr" else lane.channel.unit
+        for row, track in enumerate(reversed(tracks)):
+            low, high = self._scales[track.channel.name]
+            if track.channel.rate is None and np.isfinite(track.trace.value).any():
+                unit = "ms" if track.channel.kind == "rr" else track.channel.unit
                 levels += [
-                    (row + height * (value - low) / (high - low), f"{value:g} {unit}")
-                    for value in theme.round_values(low, high - _LABEL_ROOM * (high - low))
+                    (row + height * (value - low) / (high - low), f"{label} {unit}")
+                    for value, label in ticks(low, high - _LABEL_ROOM * (high - low)).items()
                 ]
             for points, t, value in (
-                (lines, lane.trace.t, lane.trace.value),
-                (beats, lane.trace.beat_t, lane.trace.beat_value),
+                (lines, track.trace.t, track.trace.value),
+                (beats, track.trace.beat_t, track.trace.beat_value),
             ):
-                x = (t - lane.start) / (lane.end - lane.start)
+                x = (t - track.start) / (track.end - track.start)
                 points.append(
                     np.array([x, row + height * (value - low) / (high - low)], np.float32)
                 )
-        colours = [lane.colour for lane in reversed(lanes)]
+        colours = [track.colour for track in reversed(tracks)]
         fill(self._lines, x=[x for x, _ in lines], y=[y for _, y in lines], colour=colours)
         fill_rows(self._levels, levels)
         x, y = np.hstack(beats)
         fill(self._beats, x=x, y=y)
 
-    def _scale(self, lane: Lane) -> tuple[float, float]:
-        """The lane's previous scale while the signal fits it well, so that the trace is steady."""
-        values = lane.trace.value[np.isfinite(lane.trace.value)]
+    def _scale(self, track: Track) -> tuple[float, float]:
+        """The track's previous scale while the signal fits it well, so that the trace is steady."""
+        values = track.trace.value[np.isfinite(track.trace.value)]
         low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
-        spare = max(0.0, _LEAST_RANGE.get(lane.channel.kind, 0.0) - (high - low)) / 2
+        spare = max(0.0, KINDS[track.channel.kind].least_range - (high - low)) / 2
         low, high = low - spare, high + spare
-        bottom, top = self._scales.get(lane.channel.name, (0.0, 0.0))
+        bottom, top = self._scales.get(track.channel.name, (0.0, 0.0))
         edge = 0.03 * (top - bottom)
         if bottom + edge < low and high < top - edge and high - low > 0.5 * (top - bottom):
             return bottom, top

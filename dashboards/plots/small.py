@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.jit import Floats
-from dashboards import wording
-from dashboards.markup import svg_path
-from dashboards.plots.theme import round_values
 from dashboards.plots.trend import Level, TimeAxis
-from streamer.session.views.trends import Metric, Trend
+from dashboards.text import wording
+from dashboards.text.markup import svg_path
+from streamer.measures import Measure
+from streamer.session.views.trends import Trend
 
 _WIDTH, _HEIGHT = 1000, 100
 
@@ -26,9 +26,13 @@ class SmallTrend:
 
 
 def small_trend(
-    axis: TimeAxis, metric: Metric, trend: Trend, levels: Sequence[Level], further: Sequence[Floats]
+    axis: TimeAxis,
+    measure: Measure,
+    trend: Trend,
+    levels: Sequence[Level],
+    further: Sequence[Floats],
 ) -> SmallTrend:
-    bottom, top = trend.extent(metric, *(level.value for level in levels), *np.ravel(further))
+    bottom, top = trend.extent(measure, *(level.value for level in levels), *np.ravel(further))
 
     def x(t: float) -> float:
         return round(_WIDTH * min(1.0, max(0.0, (t - axis.start) / (axis.end - axis.start))), 1)
@@ -52,17 +56,17 @@ def small_trend(
     def alerts(class_: str) -> str:
         return shaded([(a.t, a.end) for a in axis.alerts if a.first.class_ == class_])
 
-    times, values = axis.ticks(axis.pixels), round_values(bottom, top)
+    times, values = axis.ticks(axis.pixels), wording.ticks(bottom, top, measure.share)
     wide = trend.most > trend.least
     extremes = np.c_[trend.least, trend.most, np.full(len(wide), np.nan)][wide].ravel()
     paths = {
-        "grid": upright(list(times)) + level(values),
+        "grid": upright(list(times)) + level(list(values)),
         "untrusted": shaded([(u.start, u.end) for u in trend.untrusted]),
         "technical": alerts("technical"),
         "physiological": alerts("physiological"),
         "marker": upright([marker.t for marker in axis.markers]),
         "cursor": upright([axis.cursor]),
-        "baseline": "" if metric in wording.SHARES else line(trend.baseline),
+        "baseline": "" if measure.share else line(trend.baseline),
         "threshold": line(trend.low) + line(trend.high),
         "threshold further": "".join(map(line, further)),
         "proposed": level([each.value for each in levels]),
@@ -70,9 +74,8 @@ def small_trend(
         "provisional": line(trend.provisional),
         "line": line(trend.value),
     }
-    share = metric in wording.SHARES
     return SmallTrend(
         paths,
         {round(100 * x(t) / _WIDTH, 1): label for t, label in times.items()},
-        {y(v): f"{100 * v:g}%" if share else f"{v:g}" for v in values},
+        {y(value): label for value, label in values.items()},
     )

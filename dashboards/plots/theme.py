@@ -1,6 +1,5 @@
 """The look of the figures. The colours are those of assets/monitor.css."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from bokeh.plotting import figure
 from bokeh.themes import Theme
 
 CARD = "#10161f"
-RULE = "#1d2735"
+GRID = "#1d2735"
 TEXT = "#dde6f0"
 MUTED = "#8b9bb0"
 STALE = "#66717f"
@@ -21,8 +20,6 @@ CAUTION = "#ffbb55"
 TECHNICAL = "#62b6ff"
 FONT = "Inter, system-ui, sans-serif"
 
-WAVES = {"ecg": "#63dd8b", "rr": "#63dd8b", "ppg": "#5fd3ee", "resp": "#e9d672", "eeg": "#8fbcff"}
-WAVES |= dict.fromkeys(("abp", "sbp", "dbp"), "#f2958a")
 SERIES = ("#ab9dff", "#5fd3ee", "#e9d672", "#f2958a", "#63dd8b", "#f09ad8", "#8fbcff", "#c9d3df")
 
 THEME = Theme(
@@ -34,7 +31,7 @@ THEME = Theme(
                 "border_fill_color": CARD,
                 "outline_line_color": None,
             },
-            "Grid": {"grid_line_color": RULE},
+            "Grid": {"grid_line_color": GRID},
             "Axis": {
                 "axis_line_color": None,
                 "major_tick_line_color": None,
@@ -91,13 +88,6 @@ class TimeCanvas(Canvas):
     def label(self, ticks: dict[float, str]) -> None:
         self._ticker.ticks = list(ticks)
         self.figure.xaxis.major_label_overrides = dict(ticks.items())
-
-
-def round_values(low: float, high: float) -> list[float]:
-    """Two to five round values from `low` to `high`."""
-    power = 10.0 ** math.floor(math.log10((high - low) / 2))
-    step = next(power * k for k in (5, 2, 1) if k == 1 or power * k <= (high - low) / 2)
-    return [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
 def table(*columns: str) -> ColumnDataSource:

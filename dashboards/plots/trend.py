@@ -1,4 +1,4 @@
-"""One metric over time, with its baseline, thresholds, alerts and markers."""
+"""One measure over time, with its baseline, thresholds, alerts and markers."""
 
 import math
 from collections.abc import Sequence
@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from bokeh.models import HoverTool, NumeralTickFormatter
+from bokeh.models import FixedTicker, HoverTool
 
 from algorithms.jit import Floats
-from dashboards import wording
 from dashboards.plots import theme
 from dashboards.plots.theme import TimeCanvas, fill, fill_rows, table
+from dashboards.text import wording
 from streamer.core.records import Marker
+from streamer.measures import Measure
 from streamer.session.views.history import Episode
 from streamer.session.views.timeline import Timeline
-from streamer.session.views.trends import Metric, Trend
+from streamer.session.views.trends import Trend
 
 _LETTER_PIXELS = 6.8
 _TICK_PIXELS = 85
@@ -35,6 +36,8 @@ class TimeAxis:
     cursor: float | None
     alerts: list[Episode]
     markers: list[Marker]
+    measures: dict[str, Measure]
+    """By name, for the labels of the alerts."""
     pixels: int
     """About how wide the plot is, which decides how many labels it has room for."""
 
@@ -61,12 +64,12 @@ class TrendPlot(TimeCanvas):
         self._band = table("bottom", "top")
         self._untrusted = table("start", "end", "alpha")
         self._alerts = table("start", "end", "colour")
-        self._rules = table("t", "colour", "width")
+        self._uprights = table("t", "colour", "width")
         self._levels = table("level")
         self._further = table("times", "further")
         self._dots = table("t", "value")
         self._labels = table("t", "y", "text", "colour", "align", "baseline")
-        self._numerals = self.figure.yaxis.formatter = NumeralTickFormatter(format="0.[000]")
+        self._values = self.figure.yaxis.ticker = self.figure.ygrid.ticker = FixedTicker(ticks=[])
         plot, lines = self.figure, self._lines
         grey: dict[str, Any] = {"fill_color": theme.MUTED, "line_color": None}
         plot.hstrip("bottom", "top", source=self._band, fill_alpha=0.11, **grey)
@@ -82,7 +85,7 @@ class TrendPlot(TimeCanvas):
             **grey,
         )
         plot.vstrip("start", "end", source=self._alerts, color="colour", alpha=0.11, line_width=0)
-        plot.vspan("t", source=self._rules, line_color="colour", line_width="width", line_alpha=0.8)
+        plot.vspan("t", source=self._uprights, color="colour", line_width="width", alpha=0.8)
         plot.line("t", "baseline", source=lines, color=theme.TEXT, alpha=0.6, line_dash=[7, 5])
         for limit in ("low", "high"):
             plot.line(
@@ -120,22 +123,24 @@ class TrendPlot(TimeCanvas):
     def show(
         self,
         axis: TimeAxis,
-        metric: Metric,
+        measure: Measure,
         trend: Trend,
         band: tuple[float, float] | None = None,
         levels: Sequence[Level] = (),
         further: Sequence[Floats] = (),
     ) -> None:
         for glyph in self._tinted:
-            glyph.line_color = _COLOURS.get(metric, theme.INDEX)
-        self._numerals.format = "0%" if metric in wording.SHARES else "0.[000]"
+            glyph.line_color = _COLOURS.get(measure.name, theme.INDEX)
         also = (*(band or ()), *(level.value for level in levels), *np.ravel(further))
-        bottom, top = trend.extent(metric, *also)
+        bottom, top = trend.extent(measure, *also)
         self.frame((axis.start, axis.end), (bottom, top))
         self.label(axis.ticks(axis.pixels - _BORDER_PIXELS))
+        values = wording.ticks(bottom, top, measure.share)
+        self._values.ticks = list(values)
+        self.figure.yaxis.major_label_overrides = dict(values.items())
         seen = np.fmax(trend.value, trend.provisional)
         tips = [
-            f"{wording.measure(metric, v)} at {axis.timeline.at(t)}" if math.isfinite(v) else ""
+            f"{wording.with_unit(measure, v)} at {axis.timeline.at(t)}" if math.isfinite(v) else ""
             for t, v in zip(trend.t.tolist(), seen.tolist(), strict=True)
         ]
         fill(self._lines, **{name: getattr(trend, name) for name in _LINES}, seen=seen, tip=tips)
@@ -153,10 +158,11 @@ class TrendPlot(TimeCanvas):
         alerts = [a for a in axis.alerts if a.end >= axis.start]
         markers = [m for m in axis.markers if m.t >= axis.start]
         fill_rows(self._alerts, [(a.t, min(a.end, axis.end), _colour(a)) for a in alerts])
-        rules = [(a.t, _colour(a), 1.0) for a in alerts] + [(m.t, theme.TEXT, 1.0) for m in markers]
+        uprights = [(a.t, _colour(a), 1.0) for a in alerts]
+        uprights += [(m.t, theme.TEXT, 1.0) for m in markers]
         if axis.cursor is not None:
-            rules.append((axis.cursor, theme.TEXT, 3.0))
-        fill_rows(self._rules, rules)
+            uprights.append((axis.cursor, theme.TEXT, 3.0))
+        fill_rows(self._uprights, uprights)
 
         labels = _event_labels(axis, alerts, markers, top)
         labels += [
@@ -179,7 +185,7 @@ def _event_labels(
 ) -> list[tuple[Any, ...]]:
     """The names of alerts and markers, in two rows. Those for which there is no room are left out,
     markers before alerts."""
-    notes = [(max(a.t, axis.start), _name(a), _colour(a)) for a in alerts]
+    notes = [(max(a.t, axis.start), _name(a, axis.measures), _colour(a)) for a in alerts]
     notes += [(m.t, f"⚑ {_short(m.text)}", theme.TEXT) for m in markers]
     rows: tuple[list[tuple[float, float]], ...] = ([], [])
     labels: list[tuple[Any, ...]] = []
@@ -199,11 +205,11 @@ def _colour(alert: Episode) -> str:
     return theme.TECHNICAL if alert.first.class_ == "technical" else theme.ALARM
 
 
-def _name(alert: Episode) -> str:
-    cause, metric = alert.first.cause.replace("_", " "), alert.first.metric
+def _name(alert: Episode, measures: dict[str, Measure]) -> str:
+    cause, measure = alert.first.cause.replace("_", " "), measures.get(alert.first.metric or "")
     if alert.first.class_ == "technical":
         return f"◆ {cause}"
-    return f"▲ {wording.short(metric)} {cause}" if metric else f"▲ {cause}"
+    return f"▲ {_short(measure.short)} {cause}" if measure else f"▲ {cause}"
 
 
 def _short(text: str) -> str:

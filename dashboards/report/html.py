@@ -4,7 +4,7 @@ Its charts are SVG and it has no script, so that it prints, passes mail filters,
 however many channels there are.
 """
 
-import math
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -13,15 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from algorithms.jit import Floats
-from dashboards import wording
-from dashboards.context import Band, quartile_band
-from dashboards.markup import svg_path, templates
-from dashboards.report.text import about_threshold, settings_in_force
+from dashboards.pages.watching import Band, quartile_band
+from dashboards.text import wording
+from dashboards.text.markup import svg_path, templates
 from streamer.core.errors import UserError
 from streamer.core.events import Channel
 from streamer.core.records import Marker, iso_time
 from streamer.core.saving import check_target, saving
-from streamer.measures import BUILT_IN
+from streamer.measures import BUILT_IN, Measure
 from streamer.pipeline import Analysis, analysis_for
 from streamer.runs.study.measuring import Measurement
 from streamer.runs.study.stored import for_device, is_notice
@@ -30,19 +29,23 @@ from streamer.session import SessionError
 from streamer.session.database import unreadable
 from streamer.session.parts import whole_session
 from streamer.session.reader import Session
-from streamer.session.reports import delta_counts, latest_choices
 from streamer.session.views import history
-from streamer.session.views.moments import reading_counts
 from streamer.session.views.overview import Overview, OverviewReader, SubjectOverview
-from streamer.session.views.stretches import Stretch, stretches
-from streamer.session.views.trends import Metric, Trend, extent, trend
+from streamer.session.views.report import (
+    Stretch,
+    delta_counts,
+    latest_choices,
+    reading_counts,
+    stretches,
+)
+from streamer.session.views.trends import Trend, extent, trend
 from streamer.settings import Settings
 from streamer.settings.thresholds import thresholds_for
 
 _POINTS = 700
 _MOST_CURVES = 6
 _HEIGHTS = {"ci": 150, "sampen": 70, "delta": 90, "delta_fast": 70}
-"""The metrics that are always charted. Another is where it has raised an alert."""
+"""The measures that are always charted. Another is if it is optional, or has raised an alert."""
 _OTHER_FORMATS = frozenset(
     (".pdf", ".doc", ".docx", ".odt", ".rtf", ".png", ".jpg", ".svg", ".csv", ".xlsx", ".edf")
 )
@@ -71,20 +74,12 @@ class Axes:
         across = self.width * (x - left) / (right - left)
         return svg_path(across, self.height * (top - y) / (top - bottom))
 
-    @property
-    def y_ticks(self) -> dict[float, str]:
-        bottom, top = self.y_range
-        power = 10.0 ** math.floor(math.log10((top - bottom) / 4))
-        step = next(power * k for k in (1, 2, 5, 10) if power * k * 5 >= top - bottom)
-        counts = range(math.ceil(bottom / step), math.floor(top / step) + 1)
-        return {count * step: f"{count * step:g}" for count in counts}
-
 
 @dataclass(frozen=True, slots=True)
 class Chart:
-    """The trend of one metric of one channel."""
+    """The trend of one measure of one channel."""
 
-    metric: Metric
+    measure: Measure
     axes: Axes
     trend: Trend
     band: Band | None
@@ -134,13 +129,16 @@ def _sections(
     for stored in subject.channels:
         channel, charts = stored.channel, []
         alerted = [a.first.metric for a in alerts if a.first.channel == channel.name]
-        for metric in dict.fromkeys([*_HEIGHTS, *(m for m in alerted if m in BUILT_IN)]):
-            line = trend(session, stored.id, metric, first, last, _POINTS)
-            band = quartile_band(about, channel) if metric == "ci" else None
-            y_range = line.extent(metric, *((band.low, band.high) if band else ()))
-            if len(line.t) and (line.has("least") or metric == "ci"):
-                axes = Axes((first, last), y_range, ticks, 940, _HEIGHTS.get(metric, 70))
-                charts.append(Chart(metric, axes, line, band))
+        measures = overview.measures_on(channel)
+        charted = [name for name, each in measures.items() if each.optional or name in alerted]
+        for name in dict.fromkeys([*_HEIGHTS, *charted]):
+            measure = measures[name]
+            line = trend(session, stored.id, measure, first, last, _POINTS)
+            band = quartile_band(about, channel, measure)
+            y_range = line.extent(measure, *((band.low, band.high) if band else ()))
+            if len(line.t) and (line.has("least") or name == "ci"):
+                axes = Axes((first, last), y_range, ticks, 940, _HEIGHTS.get(name, 70))
+                charts.append(Chart(measure, axes, line, band))
         every = list(stretches(session, stored.id, boundaries, first, last))
         compared = [stretch for stretch in every if stretch.metrics]
         analysis = analysis_for(settings, channel)
@@ -149,7 +147,7 @@ def _sections(
         yield Section(
             channel,
             replace(analysis, stripe=stripe or analysis.stripe, notch=mains or analysis.notch),
-            [about_threshold(threshold) for threshold in thresholds],
+            [wording.about_threshold(threshold) for threshold in thresholds],
             *counts[channel.key],
             deltas[channel.key].note(channel.kind),
             wholes.get(channel.name),
@@ -179,7 +177,7 @@ def _curves(compared: list[Stretch]) -> tuple[Axes | None, list[tuple[int, str]]
         return None, []
     scales = max(2, *(len(curve) for _, curve in curves))
     ticks = {float(scale): str(scale) for scale in range(1, scales + 1, 1 + scales // 11)}
-    y_range = extent(np.concatenate([curve for _, curve in curves]), "sampen")
+    y_range = extent(np.concatenate([curve for _, curve in curves]), BUILT_IN["sampen"])
     axes = Axes((1, scales), y_range, ticks, 250, 120)
     return axes, [(i, axes.path(np.arange(1.0, len(curve) + 1), curve)) for i, curve in curves]
 
@@ -207,7 +205,7 @@ def report_pieces(session: Session, only: str | None = None) -> Iterator[str]:
         names=names,
         chapters=chapters(),
         faults=history.episodes(session, ""),
-        runs=[(run, settings_in_force(run.settings_json)) for run in session.runs()],
+        runs=[(run, _settings_in_force(run.settings_json)) for run in session.runs()],
         version=version("entropulse"),
     )
     page.enable_buffering(500)
@@ -232,3 +230,17 @@ def write_report(session_path: Path, out_path: Path) -> None:
             file.writelines(report_pieces(session))
         except SessionError as error:
             raise unreadable(session_path, error) from error
+
+
+def _settings_in_force(stored: str) -> str:
+    """A run's stored settings as indented JSON, without the keys that were not set."""
+    return json.dumps(_set_only(json.loads(stored)), indent=2, ensure_ascii=False)
+
+
+def _set_only(value: object) -> object:
+    if isinstance(value, list):
+        return [_set_only(item) for item in value]
+    if isinstance(value, dict):
+        items = ((key, _set_only(item)) for key, item in value.items())
+        return {key: item for key, item in items if item not in (None, [], {})}
+    return value

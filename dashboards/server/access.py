@@ -1,15 +1,22 @@
-"""Who may see the pages."""
+"""Who may see the pages, and the headers that keep their data in."""
 
 import hashlib
 from urllib.parse import urlsplit
 
-from tornado.httputil import HTTPServerRequest
-from tornado.web import create_signed_value, decode_signed_value
+from tornado.httputil import HTTPHeaders, HTTPServerRequest
+from tornado.web import OutputTransform, create_signed_value, decode_signed_value
 
 from streamer.core.addresses import is_loopback
 from streamer.core.guesses import Guesses
 
 LOGIN_DAYS = 30
+_HEADERS = {
+    # Bokeh needs inline scripts and styles. No other host can be asked for anything.
+    "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
+    "frame-ancestors 'self'; form-action 'self'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
 
 
 class Access:
@@ -63,3 +70,17 @@ class Access:
 def encrypted(request: HTTPServerRequest) -> bool:
     """Whether the browser speaks TLS, to us or to a proxy."""
     return "https" in (request.protocol, urlsplit(request.headers.get("Origin", "")).scheme)
+
+
+class SafetyHeaders(OutputTransform):
+    """Keeps a page from reaching other hosts, and its data out of caches."""
+
+    def __init__(self, request: HTTPServerRequest) -> None:
+        self._asset = request.path.endswith((".js", ".css", ".woff2", ".svg"))
+
+    def transform_first_chunk(
+        self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, HTTPHeaders, bytes]:
+        headers.update(_HEADERS)
+        headers.setdefault("Cache-Control", "no-cache" if self._asset else "no-store")
+        return status_code, headers, chunk

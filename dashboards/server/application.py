@@ -24,13 +24,12 @@ from tornado.web import StaticFileHandler
 
 from dashboards.method.page import MethodPage
 from dashboards.pages.inputs import InputsPage
-from dashboards.pages.live import Page, open_page
 from dashboards.pages.subject import SubjectPage
 from dashboards.pages.ward import WardPage
 from dashboards.server import handlers
-from dashboards.server.access import Access
-from dashboards.server.headers import SafetyHeaders
+from dashboards.server.access import Access, SafetyHeaders
 from dashboards.server.listening import tls_for
+from dashboards.server.live import Page, open_page
 from dashboards.server.source import Source
 from streamer.settings.dashboard import DashboardSettings
 

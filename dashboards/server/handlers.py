@@ -11,12 +11,12 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from tornado.iostream import StreamClosedError
 from tornado.web import RequestHandler
 
-from dashboards.markup import query, templates
 from dashboards.pages.subject_form import FormError
 from dashboards.server import actions, downloads
 from dashboards.server.access import LOGIN_DAYS, Access, encrypted
 from dashboards.server.source import Source
 from dashboards.server.worker import Worker
+from dashboards.text.markup import query, templates
 from streamer.core.errors import UserError
 from streamer.runs import health
 

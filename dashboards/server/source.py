@@ -7,8 +7,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal, NoReturn, TypeVar, get_args
+from typing import NoReturn, TypeVar, get_args
 
+from dashboards.pages.panel import Pace
 from dashboards.server.worker import Worker
 from streamer.core.errors import UserError
 from streamer.session import SessionError
@@ -17,9 +18,6 @@ from streamer.session.reader import Session
 from streamer.session.views.overview import Overview, OverviewReader
 
 T = TypeVar("T")
-Pace = Literal["quick", "slow", "worker"]
-"""Reads of each pace have threads of their own, so that an alert never queues behind a week's
-trend, nor a trend behind the worker."""
 _IDLE_SHARE, _IDLE_PAUSES = 0.01, (1.0, 10.0)
 """The share of a core that reading for no page may take, and the pauses that it stays between."""
 

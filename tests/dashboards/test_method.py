@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 
 from algorithms.diffusion.mdea import mdea
 from dashboards.method.explanation import diffusion
+from streamer.measures.analysis import Analysis
 from streamer.session.reader import Session
 from streamer.session.views.moments import reading_at
 from tests.dashboards.plots import column
@@ -27,7 +28,7 @@ def analyse(recording, session, *flags):
 
 def test_the_steps_lead_to_the_result():
     x = np.loadtxt(REFERENCE / "renewal_mu2.5_20000.txt")
-    steps = diffusion(x, 0.02, (0.3, 0.7), None)
+    steps = diffusion(x, analysis := Analysis(1, 1, 1, stripe=0.02, fit=(0.3, 0.7)))
     assert steps.delta == mdea(x, 0.02, (0.3, 0.7)).delta
     slope = np.polyfit(steps.ln_lag[steps.fitted], steps.entropy[steps.fitted], 1)[0]
     assert slope == pytest.approx(steps.delta)
@@ -37,7 +38,7 @@ def test_the_steps_lead_to_the_result():
     assert set(steps.slices[:, -1]) <= set(steps.displacements)
     crossed = np.diff(np.searchsorted(steps.edges, steps.value, "right")) != 0
     assert list(crossed) == list(steps.is_event[1:]) == list(np.diff(steps.count) == 1)
-    assert diffusion(np.ones(500), 0.01, (0.4, 0.8), None) is None
+    assert diffusion(np.ones(500), analysis) is None
 
 
 def test_a_real_recording_is_shown_and_explained(page, serve, data, tmp_path):

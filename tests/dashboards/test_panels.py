@@ -9,9 +9,10 @@ from dashboards.pages.header import header
 from dashboards.pages.panel import Snapshot
 from dashboards.pages.subject_form import FormError, command_from
 from dashboards.pages.view import View
+from dashboards.pages.watching import further_thresholds
 from dashboards.server.application import PAGES
-from dashboards.watching import further_thresholds
 from streamer.core.events import Command
+from streamer.measures import BUILT_IN
 from streamer.session.reader import Session
 from streamer.session.views.overview import OverviewReader
 from streamer.session.views.trends import trend
@@ -61,7 +62,7 @@ def test_a_session_of_release_1_0(tmp_path):
         for stored in session.channels():
             where = f"subject={stored.channel.subject}&channel={stored.channel.name}"
             parts = draw(session, f"/subject?{where}")
-            assert "Short-window entropy" not in parts["metrics"]  # Its rules had none.
+            assert "Short-window entropy</button>" not in parts["metrics"]  # Its rules had none.
             assert 'class="value"' in parts["index-number"]
 
 
@@ -104,7 +105,8 @@ def test_a_threshold_beyond_the_nearest_is_drawn_too(make_monitor):
     with Session(monitor.path) as session:
         parts = draw(session, "/subject")
         in_force = thresholds_for(settings.alerts, None, "bed1", "II", "signal")
-        [(_, line)] = further_thresholds(in_force, "ci", trend(session, 1, "ci", 590, 600))
+        index = BUILT_IN["ci"]
+        [(_, line)] = further_thresholds(in_force, index, trend(session, 1, index, 590, 600))
     assert list(line) == pytest.approx([4, 4])
     assert "drop 60 % for 60 s" in parts["index-key"]
-    assert "Index drop 20 % needs it below this" in parts["smalls"]
+    assert "Index drop 20 % alerts only below this line" in parts["smalls"]

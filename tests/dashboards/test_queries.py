@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dashboards import wording
 from dashboards.pages.view import View
+from dashboards.text import wording
+from streamer.measures import BUILT_IN
 from streamer.session.reader import Session
 from streamer.session.update import Update
 from streamer.session.views.moments import baseline_curve
@@ -62,20 +63,20 @@ def test_a_trend_keeps_dips_holes_and_untrusted_stretches(writer, session, hours
         for t in times
     ]
     writer.write([Update(end, records=readings)])
-    line = trend(session, 1, "ci", 0, end)
+    line = trend(session, 1, BUILT_IN["ci"], 0, end)
     assert len(line.t) <= 905
     assert (np.nanmin(line.least), np.nanmax(line.value), np.nanmax(line.baseline)) == (2, 14, 13)
     assert np.isnan(line.t).sum() == 1
     found = [(u.reason, u.start / end, u.end / end) for u in line.untrusted if u.share == 1]
     near = lambda share: pytest.approx(share, abs=0.005)  # noqa: E731
     assert found == [("noisy", near(0.2), near(0.3)), ("no data", near(0.6), near(0.7))]
-    assert [u.reason for u in trend(session, 1, "delta", 0, end).untrusted] == ["no data"]
+    assert [u.reason for u in trend(session, 1, BUILT_IN["delta"], 0, end).untrusted] == ["no data"]
 
 
 def test_the_baselines_curve_ignores_the_drop(writer, session):
     readings = [reading(BED, float(t), 13.5 if t < 30 else 4.5) for t in range(100)]
     writer.write([Update(100.0, records=readings)])
-    assert list(baseline_curve(session, 1, 99.0, "ci", 13.0)) == [1.5] * 10
+    assert list(baseline_curve(session, 1, 99.0, BUILT_IN["ci"], 13.0)) == [1.5] * 10
 
 
 def test_a_slow_sender_is_waited_for_and_a_fast_one_is_not(writer, session):

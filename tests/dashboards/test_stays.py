@@ -38,13 +38,13 @@ def test_a_stay_from_its_first_beats_to_its_discharge(start, tmp_path, page):
     expect(page.locator("#waiting")).to_contain_text("Connected")
     assert "/north/" in page.url
     send(2, 0.5)
-    lanes, events = page.locator("#lanes"), page.locator("#events")
-    expect(lanes).to_contain_text(re.compile(r"1[12]\d beats/min"))
+    tracks, events = page.locator("#tracks"), page.locator("#events")
+    expect(tracks).to_contain_text(re.compile(r"1[12]\d beats/min"))
     assert all(re.fullmatch(r"[45]\d\d ms", text) for text in column(page, "signal", "text"))
     expect(page.locator("#index-plot")).to_be_hidden()
     expect(page.locator("#delta-number")).to_contain_text("No δ: it needs 500 normal beats.")
     send(60)
-    expect(lanes).to_contain_text(re.compile(r"7\d beats/min\s*[23]\d ms RMSSD"))
+    expect(tracks).to_contain_text(re.compile(r"7\d beats/min\s*[23]\d ms RMSSD"))
     send(1200)
     baseline = column(page, "index", "baseline", until=lambda values: values and values[-1] > 0)[-1]
 

@@ -30,7 +30,7 @@ def test_signal_trends_and_review(page, serve, make_monitor):
     index = page.locator("#index-number")
     expect(index.locator(".value")).to_have_text("8.0")
     expect(index).to_contain_text("▼ 47 % from baseline 15.0")
-    expect(page.locator("#lanes")).to_contain_text("75 beats/min")
+    expect(page.locator("#tracks")).to_contain_text("75 beats/min")
     wave = column(page, "signal", "y")
     column(page, "signal", "y", until=lambda later: later != wave)
     assert {v for v in column(page, "index", "value") if not math.isnan(v)} == {15.0, 8.0}
@@ -93,7 +93,7 @@ def test_many_channels(page, serve, make_monitor):
     page.locator("#heat-rows").get_by_role("button", name="E5", exact=True).click()
     expect(page.locator("#index-number .value")).to_have_text("12.0")
     page.get_by_label("Channel", exact=True).select_option(label="E63 · EEG")
-    expect(page.locator("#lanes b")).to_have_text(["E60", "E61", "E62", "E63"])
+    expect(page.locator("#tracks b")).to_have_text(["E60", "E61", "E62", "E63"])
 
     page.goto(url + "subject?subject=trio")
     expect(page.locator(".matrix tr").nth(2).locator("td")).to_have_text(["−0.20", "–", ""])
@@ -129,7 +129,7 @@ def test_what_the_rules_watch_is_drawn_and_what_alerts_is_large(page, serve, mak
     assert set(column(page, "index", "low")) == {1.7}
     expect(small).to_have_text(["Complexity index"])
     expect(page.locator("#delta-number")).to_contain_text(re.compile("Trend only.*no line", re.S))
-    expect(page.locator("#lanes")).to_contain_text("14 breaths/min")
+    expect(page.locator("#tracks")).to_contain_text("14 breaths/min")
 
     page.locator(".chip", has_text="x").click()
     expect(large).to_have_attribute("data-metric", "delta")
@@ -145,7 +145,7 @@ def test_what_the_rules_watch_is_drawn_and_what_alerts_is_large(page, serve, mak
     watched = ["Drift", "Short-window entropy", "Rise in heart rate"]
     expect(small).to_have_text(watched)
     rise = page.locator(".small-trend", has_text="Rise in heart rate")
-    expect(rise).to_contain_text(re.compile("10%.*% needs it above this", re.S))
+    expect(rise).to_contain_text(re.compile("10%.*% alerts only above this line", re.S))
     heights = {
         name: rise.locator(f"path.{name}").first.evaluate("path => path.getBBox().y")
         for name in ("line", "threshold")

@@ -7,8 +7,8 @@ import numpy as np
 
 from algorithms.jit import Floats
 from streamer.core.records import Json
+from streamer.measures import Measure
 from streamer.session.reader import Session
-from streamer.session.views.trends import Metric
 
 _BASELINE_CURVES = 25
 _BASELINE_SEARCH = 20_000
@@ -36,12 +36,12 @@ def _record(session: Session, query: str, owner: int | str, t: float) -> Json | 
 
 
 def baseline_curve(
-    session: Session, channel: int, t: float, metric: Metric, baseline: float
+    session: Session, channel: int, t: float, measure: Measure, baseline: float
 ) -> Floats | None:
-    """The median curve of the earlier good readings whose `metric` lay nearest to the baseline."""
+    """The median curve of the earlier good readings whose `measure` lay nearest to `baseline`."""
     rows = session.db.execute(
         f"""SELECT json_extract(record, '$.curve') FROM readings WHERE id IN (
-               SELECT id FROM (SELECT id, ci, {metric} AS level, quality FROM readings
+               SELECT id FROM (SELECT id, ci, [{measure.name}] AS level, quality FROM readings
                                WHERE channel = ? AND t < ? ORDER BY t DESC LIMIT ?)
                WHERE quality = 'ok' AND ci IS NOT NULL AND level IS NOT NULL
                ORDER BY abs(level - ?) LIMIT ?)
@@ -56,10 +56,3 @@ def median_curve(stored: list[str | None]) -> Floats | None:
     curves = [json.loads(curve) for curve in stored if curve]
     alike = [curve for curve in curves if len(curve) == len(curves[-1])]
     return np.median(np.array(alike, float), axis=0) if alike else None
-
-
-def reading_counts(session: Session, channel: int) -> tuple[int, int]:
-    """How many readings a channel has, and how many of them are trusted."""
-    query = "SELECT count(*), total(quality = 'ok') FROM readings WHERE channel = ?"
-    readings, trusted = session.db.execute(query, (channel,)).fetchall()[0]
-    return readings, int(trusted)

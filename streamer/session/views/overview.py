@@ -6,9 +6,10 @@ import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from streamer.core.events import Channel
 from streamer.core.records import Alert, alert_from
 from streamer.measures import BUILT_IN, Measure
 from streamer.measures.kinds import KINDS
@@ -127,6 +128,15 @@ class Overview:
     simulated: bool
     measures: dict[str, Measure]
     """By name, the built-in ones and all that the file describes."""
+
+    def measures_on(self, channel: Channel | None) -> dict[str, Measure]:
+        """The `measures`, in the unit of this channel. Intervals are always measured in ms."""
+        unit = "ms" if channel and channel.kind == "rr" else channel and channel.unit
+        return self.measures | {
+            name: replace(each, unit=each.unit.replace("{unit}", unit or "unit"))
+            for name, each in self.measures.items()
+            if "{unit}" in each.unit
+        }
 
     def find(self, name: str) -> SubjectOverview | None:
         return self.ward.get(name) or self.subjects.get(name)

@@ -1,4 +1,4 @@
-"""A metric over time, thinned to what a plot can show."""
+"""A measure over time, thinned to what a plot can show."""
 
 import math
 from collections.abc import Sequence
@@ -8,16 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from algorithms.jit import Floats
-from streamer.measures import BUILT_IN
+from streamer.measures import BUILT_IN, Measure
 from streamer.session.reader import Session
-
-Metric = str
-"""A field of a reading that ``METRICS`` names."""
-
-WITHOUT_WINDOW = frozenset({"sampen_fast", "heart_rate", "heart_rate_rise", "irregularity"})
-"""Metrics of the last few beats. They do not wait for the index's window, nor share its quality."""
-_GRAINS = {"ci": 1.0, "sampen": 0.1, "sampen_fast": 0.1, "heart_rate": 5.0, "delta_fast": 0.02}
-"""The least change of each metric that is worth seeing. For the others it is 0.05."""
 
 _LONGEST_IN_DETAIL = 3 * 3600.0
 """Seconds. Longer spans are drawn from the summaries of whole minutes."""
@@ -26,8 +18,8 @@ _MOST_CHANNEL_SECONDS = 40_000.0
 # Each gives a row for each step of time: when, the mean, the extremes, the share of readings
 # without a value, why, and the step's last reading.
 _FROM_READINGS = """
-    SELECT avg(t) AS t, avg({m}) AS mean, min({m}) AS least, max({m}) AS most,
-           avg({m} IS NULL) AS blank, max(nullif(nullif(quality, 'ok'), 'warming')) AS reason,
+    SELECT avg(t) AS t, avg([{m}]) AS mean, min([{m}]) AS least, max([{m}]) AS most,
+           avg([{m}] IS NULL) AS blank, max(nullif(nullif(quality, 'ok'), 'warming')) AS reason,
            max(id) AS last
     FROM readings WHERE channel = :channel AND t BETWEEN :start AND :end
     GROUP BY CAST(t / :step AS INTEGER)"""
@@ -43,10 +35,10 @@ _FROM_SYNCHRONY = """
     FROM synchrony WHERE subject = :subject AND t BETWEEN :start AND :end
     GROUP BY CAST(t / :step AS INTEGER)"""
 _WITH_LEVELS = """
-    SELECT steps.t, steps.mean, least, most, blank, json_extract(record, '$.{m}_baseline'),
-           json_extract(record, '$.{m}_low'), json_extract(record, '$.{m}_high'),
-           reason, json_extract(record, '$.{quality}')
-    FROM ({steps}) AS steps LEFT JOIN {table} ON id = last ORDER BY 1"""
+    SELECT steps.t, steps.mean, steps.least, steps.most, steps.blank,
+           json_extract(record, '$.{m}_baseline'), json_extract(record, '$.{m}_low'),
+           json_extract(record, '$.{m}_high'), steps.reason, json_extract(record, '$.{quality}')
+    FROM ({steps}) AS steps LEFT JOIN {table} ON id = steps.last ORDER BY 1"""
 
 
 class Untrusted(NamedTuple):
@@ -75,25 +67,24 @@ class Trend:
     def has(self, line: str) -> bool:
         return bool(np.isfinite(getattr(self, line)).any())
 
-    def extent(self, metric: Metric, *also: float) -> tuple[float, float]:
+    def extent(self, measure: Measure, *also: float) -> tuple[float, float]:
         """An axis that holds it all, and is never so tight that noise looks like change."""
         values = np.concatenate([self.least, self.most, self.baseline, self.low, self.high, also])
-        return extent(values, metric)
+        return extent(values, measure)
 
 
-def extent(values: Floats, metric: Metric) -> tuple[float, float]:
-    grain = _GRAINS.get(metric, 0.05)
+def extent(values: Floats, measure: Measure) -> tuple[float, float]:
     if not len(values := values[np.isfinite(values)]):
-        return 0.0, 20 * grain
+        return 0.0, 20 * (measure.grain or 0.05)
     low, high = float(values.min()), float(values.max())
+    size = max(-low, high) or 1.0
+    grain = measure.grain or 10.0 ** max(-200, round(math.log10(size)) - 2)  # About 1 % of it.
     margin = max(0.08 * (high - low), (4 * grain - (high - low)) / 2, grain / 4)
     return grain * math.floor((low - margin) / grain), grain * math.ceil((high + margin) / grain)
 
 
-def _steps_query(metric: Metric, coarse: bool) -> str:
-    if metric not in BUILT_IN:
-        raise ValueError(f"The session keeps no trend of {metric}.")
-    return (_FROM_MINUTES if coarse else _FROM_READINGS).format(m=metric)
+def _steps_query(measure: Measure, coarse: bool) -> str:
+    return (_FROM_MINUTES if coarse else _FROM_READINGS).format(m=measure.name)
 
 
 def _step(span: float, points: int, coarse: bool) -> float:
@@ -103,29 +94,32 @@ def _step(span: float, points: int, coarse: bool) -> float:
 
 
 def trend(
-    session: Session, channel: int, metric: Metric, start: float, end: float, points: int = 900
+    session: Session, channel: int, measure: Measure, start: float, end: float, points: int = 900
 ) -> Trend:
+    """It is empty for a measure that has no column in this file."""
+    if measure.name not in session.measures():
+        return _trend_of([], measure, 1.0)
     span = end - start
     coarse = span > min(_LONGEST_IN_DETAIL, 60.0 * points)
     step = _step(span, points, coarse)
     query = _WITH_LEVELS.format(
-        steps=_steps_query(metric, coarse),
+        steps=_steps_query(measure, coarse),
         table="readings",
-        m=metric,
-        quality="delta_quality" if metric == "delta" else "quality",
+        m=measure.name,
+        quality="quality" if measure.trust == "own" else measure.trust,
     )
     bounds = {"channel": channel, "start": start, "end": end, "step": step}
-    return _trend_of(session.db.execute(query, bounds).fetchall(), metric, step)
+    return _trend_of(session.db.execute(query, bounds).fetchall(), measure, step)
 
 
 def synchrony_trend(session: Session, subject: str, start: float, end: float, points: int) -> Trend:
     step, name = _step(end - start, points, coarse=False), "synchrony"
     query = _WITH_LEVELS.format(steps=_FROM_SYNCHRONY, table=name, m=name, quality="quality")
     bounds = {"subject": subject, "start": start, "end": end, "step": step}
-    return _trend_of(session.db.execute(query, bounds).fetchall(), name, step)
+    return _trend_of(session.db.execute(query, bounds).fetchall(), BUILT_IN[name], step)
 
 
-def _trend_of(rows: list[Any], metric: Metric, step: float) -> Trend:
+def _trend_of(rows: list[Any], measure: Measure, step: float) -> Trend:
     """From the rows of `_WITH_LEVELS`."""
     t, mean, least, most, blank, *levels = np.array([r[:8] for r in rows], float).reshape(-1, 8).T
     warming = np.array([row[9] == "warming" for row in rows], bool)
@@ -148,7 +142,7 @@ def _trend_of(rows: list[Any], metric: Metric, step: float) -> Trend:
     ]
     # The provisional line runs on to the first firm value, so that the two meet.
     follows = np.r_[False, warming & np.isfinite(mean)][:-1]
-    if metric in WITHOUT_WINDOW:
+    if measure.trust == "own":  # It does not wait for the window of the index.
         warming = follows = np.zeros(len(t), bool)
     provisional = np.where(warming | follows, mean, np.nan)
     columns = (t, np.where(warming, np.nan, mean), provisional, least, most, *levels)
@@ -167,12 +161,17 @@ def _extend(stretches: list[Untrusted], new: Untrusted) -> None:
 
 
 def means(
-    session: Session, channels: Sequence[int], metric: Metric, start: float, end: float, points: int
+    session: Session,
+    channels: Sequence[int],
+    measure: Measure,
+    start: float,
+    end: float,
+    points: int,
 ) -> list[tuple[Floats, Floats]]:
     """The times and mean values of several channels, more cheaply than their trends."""
     span = end - start
     coarse = span > 600 and span * len(channels) > _MOST_CHANNEL_SECONDS
-    steps = _steps_query(metric, coarse)
+    steps = _steps_query(measure, coarse)
     bounds = {"start": start, "end": end, "step": _step(span, points, coarse)}
     lines = []
     for channel in channels:

@@ -8,14 +8,14 @@ from streamer.session.reader import Session
 _ROWS = """
     SELECT json_group_array(json_array(subject, name, quality, ci, delta, linear, rate, arrived))
     FROM (
-        SELECT subject, name, quality, round(ci, 1) AS ci, round(delta, 2) AS delta,
+        SELECT subject, channels.name, quality, round(ci, 1) AS ci, round(delta, 2) AS delta,
             json_extract(record, '$.delta_linear') AS linear, round(heart_rate) AS rate,
-            max(arrived) OVER subjects AS arrived,
+            max(channels.arrived) OVER subjects AS arrived,
             row_number() OVER (
                 subjects ORDER BY readings.id IS NULL, kind != 'rr', channels.id
             ) AS n
-        FROM channels LEFT JOIN readings ON readings.id = last_reading
-        WHERE NOT released WINDOW subjects AS (PARTITION BY subject)
+        FROM channels LEFT JOIN readings ON readings.id = channels.last_reading
+        WHERE NOT channels.released WINDOW subjects AS (PARTITION BY subject)
     ) WHERE n = 1"""
 
 

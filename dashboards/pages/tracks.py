@@ -5,20 +5,22 @@ from functools import partial
 
 import numpy as np
 
-from dashboards import wording
-from dashboards.markup import part
 from dashboards.pages.numbers import is_stale, numbers
 from dashboards.pages.panel import Drawing, Snapshot
 from dashboards.pages.spans import cursor_of
 from dashboards.plots import theme
-from dashboards.plots.signal import Lane, SignalPlot
+from dashboards.plots.signal import SignalPlot, Track
+from dashboards.text import wording
+from dashboards.text.markup import part
 from streamer.core.records import Json
 from streamer.core.units import seconds_per
+from streamer.measures.kinds import KINDS
 from streamer.session.reader import StoredChannel
 from streamer.session.views import signals
 from streamer.session.views.overview import SubjectOverview
 
-_LANES = 4
+_TRACKS = 4
+_FEWEST_SAMPLES = 120
 _MOST_COLUMNS = 900
 _VITAL_SECONDS = 10.0
 """A heart rate or a pressure is that of the beats in this time."""
@@ -26,10 +28,9 @@ _VITAL_SECONDS = 10.0
 
 def _seconds(stored: StoredChannel, phone: bool) -> float:
     """Enough to see single beats, breaths, or the run of a beat series."""
-    rate = stored.channel.rate
-    if rate is None:
-        return 60.0 if phone else 120.0
-    return max(30.0 if stored.channel.kind == "resp" else 5.0 if phone else 10.0, 100 / rate)
+    channel = stored.channel
+    least = _FEWEST_SAMPLES / (channel.rate or 1.0)  # A series has about a beat a second.
+    return max(KINDS[channel.kind].trace_seconds, least) / (2 if phone else 1)
 
 
 def _shown(subject: SubjectOverview, chosen: StoredChannel) -> list[StoredChannel]:
@@ -37,12 +38,12 @@ def _shown(subject: SubjectOverview, chosen: StoredChannel) -> list[StoredChanne
     raw = [c for c in subject.channels if c.channel.parent is None]
     source = subject.channel(chosen.channel.parent) or chosen
     place = next((i for i, c in enumerate(raw) if c is source), 0)
-    first = min(place - place % _LANES, max(0, len(raw) - _LANES))
-    return raw[first : first + _LANES]
+    first = min(place - place % _TRACKS, max(0, len(raw) - _TRACKS))
+    return raw[first : first + _TRACKS]
 
 
-def lane_inputs(snapshot: Snapshot) -> Hashable:
-    """All that the lanes depend on, besides the view."""
+def track_inputs(snapshot: Snapshot) -> Hashable:
+    """All that the tracks depend on, besides the view."""
     if (focus := snapshot.view.focus(snapshot.overview)) is None:
         return None
     subject, cursor = focus[0], cursor_of(snapshot, focus[0])
@@ -52,12 +53,12 @@ def lane_inputs(snapshot: Snapshot) -> Hashable:
     )
 
 
-def draw_lanes(plot: SignalPlot, snapshot: Snapshot) -> Drawing:
+def draw_tracks(plot: SignalPlot, snapshot: Snapshot) -> Drawing:
     overview, view = snapshot.overview, snapshot.view
     if (focus := view.focus(overview)) is None:
         return Drawing()
     subject, cursor = focus[0], cursor_of(snapshot, focus[0])
-    lanes, rows = [], []
+    tracks, rows = [], []
     for stored in _shown(*focus):
         channel, seconds = stored.channel, _seconds(stored, view.phone)
         end = stored.last_t or 0.0 if cursor is None else cursor
@@ -66,29 +67,29 @@ def draw_lanes(plot: SignalPlot, snapshot: Snapshot) -> Drawing:
         if channel.kind == "rr":
             trace = trace.scaled(1000 * (seconds_per(channel.unit) or 1e-3))
         stale = cursor is None and is_stale(overview, subject, channel.name)
-        colour = theme.STALE if stale else theme.WAVES.get(channel.kind, theme.TEXT)
-        lanes.append(Lane(channel, trace, end - seconds, end, colour))
+        colour = theme.STALE if stale else KINDS[channel.kind].colour or theme.TEXT
+        tracks.append(Track(channel, trace, end - seconds, end, colour))
         rows.append(
             {
-                "lane": lanes[-1],
+                "track": tracks[-1],
                 "stale": stale,
                 "empty": not np.isfinite(trace.value).any(),
-                "vitals": _vitals(snapshot, subject, stored, lanes[-1], cursor),
+                "vitals": _vitals(snapshot, subject, stored, tracks[-1], cursor),
             }
         )
-    parts = {"lanes": part("subject_parts.html", "lanes", rows=rows)}
-    return Drawing(parts, [partial(plot.show, lanes, 0.75 if view.phone else 1.0)])
+    parts = {"tracks": part("subject_parts.html", "tracks", rows=rows)}
+    return Drawing(parts, [partial(plot.show, tracks, 0.75 if view.phone else 1.0)])
 
 
 def _vitals(
     snapshot: Snapshot,
     subject: SubjectOverview,
     stored: StoredChannel,
-    lane: Lane,
+    track: Track,
     cursor: float | None,
 ) -> list[tuple[str, str, bool]]:
     """Each as its number, its unit, and whether it is set in large type."""
-    channel, trace = stored.channel, lane.trace
+    channel, trace = stored.channel, track.trace
     if not len(known := trace.value[np.isfinite(trace.value)]):
         return []
 
@@ -97,7 +98,7 @@ def _vitals(
 
     if channel.kind == "rr":
         # The median, so that one missed beat does not show as a slow heart.
-        recent = trace.value[(trace.t >= lane.end - _VITAL_SECONDS) & (trace.value > 0)]
+        recent = trace.value[(trace.t >= track.end - _VITAL_SECONDS) & (trace.value > 0)]
         rate = 60_000 / float(np.median(recent)) if len(recent) else None
         return [
             (wording.number(rate, 0), "beats/min", True),
@@ -107,8 +108,8 @@ def _vitals(
         return [(wording.number(reading().get("breath_rate"), 0), "breaths/min", True)]
     if channel.rate is None:
         return [(wording.figure(known[-1]), channel.unit, True)]
-    start = lane.end - _VITAL_SECONDS
-    interval, sbp, dbp = signals.vitals(snapshot.session, stored.id, start, lane.end)
+    start = track.end - _VITAL_SECONDS
+    interval, sbp, dbp = signals.vitals(snapshot.session, stored.id, start, track.end)
     if sbp is not None:
         return [(f"{wording.number(sbp, 0)}/{wording.number(dbp, 0)}", channel.unit, True)]
     if interval:

@@ -6,10 +6,10 @@ import jinja2
 import numpy as np
 
 from algorithms.jit import Floats
-from dashboards import wording
+from dashboards.text import wording
 from streamer.core.records import LINEAR_R2
 from streamer.core.wording import duration
-from streamer.measures import BUILT_IN
+from streamer.measures.kinds import KINDS
 
 
 def query(**fields: object) -> str:
@@ -38,9 +38,8 @@ templates.filters |= {
     "size": wording.size,
     "figure": wording.figure,
     "duration": duration,
-    "metric_title": lambda metric: BUILT_IN[metric].heading,
 }
-templates.globals |= {"query": query, "words": wording, "linear_r2": LINEAR_R2}
+templates.globals |= {"query": query, "words": wording, "kinds": KINDS, "linear_r2": LINEAR_R2}
 
 
 def part(template: str, macro: str, **values: object) -> str:

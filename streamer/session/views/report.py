@@ -1,4 +1,4 @@
-"""A channel's readings compared between one marker and the next."""
+"""The queries of the report: a channel's readings, in all and from one marker to the next."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from algorithms.jit import Floats
-from streamer.core.records import Marker
+from streamer.core.records import LINEAR_R2, Marker
+from streamer.measures.delta_notes import DeltaCounts
 from streamer.session.reader import Session
 from streamer.session.views.moments import median_curve
 
@@ -20,6 +21,10 @@ _INSIDE = """SELECT id, {metric} FROM readings
              WHERE channel = :channel AND t > :start AND t <= :end AND {metric} IS NOT NULL
              AND json_extract(record, '$.{prefix}quality') = 'ok'
              AND t - json_extract(record, '$.{prefix}span') >= :start ORDER BY t"""
+_DELTAS = """SELECT json_extract(record, '$.delta_quality'), delta IS NOT NULL,
+                    ifnull(json_extract(record, '$.delta_r2'), 0) >= ?, count(*)
+             FROM readings WHERE channel = ? AND t > ? AND t <= ?
+             AND t - json_extract(record, '$.delta_span') >= ? GROUP BY 1, 2, 3"""
 
 
 class Quartiles(NamedTuple):
@@ -67,3 +72,29 @@ def _curve(session: Session, readings: list[int]) -> Floats | None:
         (str(spread),),
     ).fetchall()
     return median_curve([row[0] for row in rows])
+
+
+def delta_counts(
+    session: Session, channel: int, start: float = -math.inf, end: float = math.inf
+) -> DeltaCounts:
+    """Of the readings whose window of δ lies between `start` and `end`."""
+    counts = DeltaCounts()
+    rows = session.db.execute(_DELTAS, (LINEAR_R2, channel, start, end, start - 1e-3)).fetchall()
+    for quality, present, linear, n in rows:
+        counts.add(quality, present, linear, n)
+    return counts
+
+
+def latest_choices(session: Session, channel: int) -> tuple[float | None, float | None]:
+    """The stripe, and the mains frequency being removed, at a channel's last reading."""
+    query = """SELECT json_extract(record, '$.stripe'), json_extract(record, '$.mains')
+               FROM readings WHERE channel = ? ORDER BY t DESC LIMIT 1"""
+    rows = session.db.execute(query, (channel,)).fetchall()
+    return (rows[0][0], rows[0][1]) if rows else (None, None)
+
+
+def reading_counts(session: Session, channel: int) -> tuple[int, int]:
+    """How many readings a channel has, and how many of them are trusted."""
+    query = "SELECT count(*), total(quality = 'ok') FROM readings WHERE channel = ?"
+    readings, trusted = session.db.execute(query, (channel,)).fetchall()[0]
+    return readings, int(trusted)

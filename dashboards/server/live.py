@@ -19,12 +19,12 @@ from bokeh.document import Document
 from bokeh.model import DataModel
 from bokeh.models import Plot
 
-from dashboards.markup import templates
 from dashboards.pages.header import header
 from dashboards.pages.panel import Drawing, Panel, Snapshot
 from dashboards.pages.view import View
 from dashboards.plots.theme import THEME
 from dashboards.server.source import Source
+from dashboards.text.markup import templates
 from streamer.core.errors import UserError
 from streamer.core.records import Json, to_json
 from streamer.session.reader import Session
@@ -142,7 +142,7 @@ class _PageUpdater:
     ) -> tuple[Drawing | None, float]:
         def read(session: Session, overview: Overview) -> tuple[Drawing | None, float]:
             began = time.thread_time()
-            snapshot = Snapshot(session, overview, view, self._source.worker)
+            snapshot = Snapshot(session, overview, view, self._source.worker.run)
             inputs = (view, panel.inputs(snapshot)) if panel.inputs else None
             if inputs and inputs == progress.inputs:
                 return None, 0.0

@@ -1,0 +1,1 @@
+"""Words, numbers and HTML, as every page and the report write them."""
