@@ -2,6 +2,7 @@
 
     pip install ".[bench]"
     python -m benchmarks.peers
+    python -m benchmarks.peers optional    # only dfa_alpha1, perm_entropy and lempel_ziv
 
 pymdea needs numpy 1, so the first run installs it in .venv-pymdea. The two sides of each ratio take
 turns, and the best of several rounds counts.
@@ -15,6 +16,7 @@ import time
 import venv
 from collections.abc import Callable
 from dataclasses import astuple
+from functools import partial
 from pathlib import Path
 
 import antropy
@@ -22,20 +24,23 @@ import neurokit2
 import numpy as np
 
 from entropulse import RollingMDEA, RollingModMSE, mdea, modmse, pink_noise, sample_entropy
+from streamer.measures import BUILT_IN
 
 PYMDEA = Path(".venv-pymdea")
 ROUNDS = 5
 Timer = Callable[[], float]
 
 
-def timer(work: Callable[[np.ndarray], object], inputs: list[np.ndarray]) -> Timer:
+def timer(
+    work: Callable[[np.ndarray], object], inputs: list[np.ndarray], clock: Timer = time.perf_counter
+) -> Timer:
     """The inputs differ, or the processor would learn the branches of a single one."""
 
     def seconds_each() -> float:
-        began = time.perf_counter()
+        began = clock()
         for x in inputs:
             work(x)
-        return (time.perf_counter() - began) / len(inputs)
+        return (clock() - began) / len(inputs)
 
     work(inputs[0])
     return seconds_each
@@ -92,6 +97,37 @@ def entropies() -> None:
     )
 
 
+PEERS = {
+    "dfa_alpha1": {
+        "NeuroKit2": lambda x: neurokit2.fractal_dfa(x, np.arange(4, 17), overlap=False)[0],
+        "antropy": antropy.detrended_fluctuation,
+    },
+    "perm_entropy": {
+        "NeuroKit2": lambda x: neurokit2.entropy_permutation(x)[0],
+        "antropy": lambda x: antropy.perm_entropy(x, normalize=True),
+    },
+    "lempel_ziv": {
+        "NeuroKit2": lambda x: neurokit2.complexity_lempelziv(x, symbolize="median")[0],
+        "antropy": lambda x: antropy.lziv_complexity(x > np.median(x), normalize=True),
+    },
+}
+
+
+def optional_measures() -> None:
+    cpu = partial(timer, clock=time.process_time)
+    for name, peers in PEERS.items():
+        ours = partial(BUILT_IN[name].function, rate=None)
+        for n in (500, 1250, 7500):
+            smooth = [800 + 20 * x for x in noises(n, 40)]
+            tied = [np.round(x / 8) * 8 for x in smooth]  # As intervals are at 125 Hz.
+            for peer, theirs in peers.items():
+                if (name, peer) != ("dfa_alpha1", "antropy"):  # Its box sizes cannot be set.
+                    for x in (smooth[0], tied[0]):
+                        np.testing.assert_allclose(ours(x), theirs(x), atol=1e-9, rtol=0)
+                inputs = tied[:1] if peer == "NeuroKit2" else tied
+                compare(f"`{name}`, {n:,}", cpu(ours, tied), peer, cpu(theirs, inputs))
+
+
 def against_pymdea() -> None:
     python = PYMDEA / ("Scripts" if os.name == "nt" else "bin") / "python"
     if not (PYMDEA / "ready").exists():
@@ -137,6 +173,9 @@ def main() -> None:
     if sys.platform == "linux":
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     print("| Work, N | Ours, ms | Against | Theirs, ms | Ratio |\n|---|---|---|---|---|")
+    optional_measures()
+    if sys.argv[1:] == ["optional"]:
+        return
     entropies()
     against_pymdea()
     rolling("`RollingMDEA`, 512 in 30,720", RollingMDEA, mdea, 30_720, 512)
