@@ -1,7 +1,7 @@
-"""Matplotlib figures of the methods' results. Importing this module imports matplotlib."""
+"""Matplotlib figures of the methods' numbers. Importing this module imports matplotlib."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,13 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from algorithms.diffusion.kernels import Integers
-from algorithms.diffusion.mdea import mdea
-from algorithms.diffusion.stripes import events_of
+from algorithms.diffusion.lags import lags_of
+from algorithms.diffusion.slices import Slices
+from algorithms.diffusion.stripes import Range, events_of
 from algorithms.jit import Floats
-
-if TYPE_CHECKING:
-    from algorithms.diffusion.mdea import MDEAResult
-    from algorithms.entropy.multiscale import EntropyResult
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 """Okabe and Ito's palette, which readers with a colour deficiency can tell apart."""
@@ -28,6 +25,17 @@ _CLOSE_EVENTS = 50
 """The close view of the stripes holds about this many events."""
 _MOST_STRIPES = 150
 _MOST_SLICES = 40
+
+
+class Scaling(NamedTuple):
+    """The fitted points of S against ln L, and their line."""
+
+    lags: Integers
+    entropy: Floats
+    delta: float
+    interval: Range | None
+    r2: float
+    linear: bool
 
 
 def new_figure(width: float, height: float, *, shown: bool = True) -> Figure:
@@ -61,36 +69,36 @@ def legend(axes: Axes, **placement: Any) -> None:
         text.set_parse_math(False)
 
 
-def entropy_figure(result: "EntropyResult") -> Figure:
+def entropy_figure(curve: Floats, index: float, interval: Range | None) -> Figure:
     """The curve of entropy by scale, with the area that is the complexity index."""
     figure = new_figure(COLUMN + 0.5, 2.8)
     axes = figure.subplots()
-    scales = np.arange(1, len(result.curve) + 1)
-    axes.plot(scales, result.curve, "o-", color=COLOURS[0], markersize=3.5, linewidth=1.2)
-    if math.isfinite(result.index):
-        axes.fill_between(scales, result.curve, color=COLOURS[0], alpha=0.12, linewidth=0)
+    scales = np.arange(1, len(curve) + 1)
+    axes.plot(scales, curve, "o-", color=COLOURS[0], markersize=3.5, linewidth=1.2)
+    if math.isfinite(index):
+        axes.fill_between(scales, curve, color=COLOURS[0], alpha=0.12, linewidth=0)
     axes.set_ylim(bottom=0)
-    label_curve(axes, _estimate("Complexity index", result.index, result, 2))
+    label_curve(axes, _estimate("Complexity index", index, interval, 2))
     return figure
 
 
-def mdea_figure(result: "MDEAResult", title: str = "", *, shown: bool = True) -> Figure:
+def mdea_figure(
+    scaling: Scaling, x: Floats | None, stripe: float, fixed: Range | None, title: str, shown: bool
+) -> Figure:
     """MDEA in five panels: stripes, events, the trajectory, its slices, and S against ln L.
 
-    A result that does not hold its series, or has no events, gets the last panel alone.
+    With no series `x`, it is the last panel alone. `fixed` is the stripes' range, if one was given.
     """
-    x = result.series
-    fixed = result.range
-    if x is None or not result.events or not len(result.lags):
+    if x is None or not len(scaling.lags):
         figure = new_figure(COLUMN + 0.5, 2.8, shown=shown)
-        _draw_scaling(figure.subplots(), result, None, "")
+        _draw_scaling(figure.subplots(), scaling, "")
         return figure
     figure = new_figure(PAGE, 5.4, shown=shown)
     panels = figure.subplot_mosaic("AD;BD;CE", height_ratios=(1, 0.3, 1.3))
     bounds = fixed or (float(x.min()), float(x.max()))
-    events = events_of(x, result.stripe, bounds)
+    events = events_of(x, stripe, bounds)
     close = _close_view(events, len(x))
-    _draw_stripes(panels["A"], x, close, bounds, result.stripe)
+    _draw_stripes(panels["A"], x, close, bounds, stripe)
     _draw_events(panels["B"], events, close, len(x))
     trajectory = np.cumsum(np.bincount(events, minlength=len(x)))
     panels["C"].step(close, trajectory[close], where="post", color=COLOURS[0], linewidth=1)
@@ -100,19 +108,20 @@ def mdea_figure(result: "MDEAResult", title: str = "", *, shown: bool = True) ->
         panels[name].tick_params(labelbottom=False)
     panels["C"].set_xlim(close[0], close[-1])
     panels["C"].ticklabel_format(useOffset=False, style="plain")
-    _draw_slices(panels["D"], trajectory, events, int(result.lags[len(result.lags) // 2]))
-    _draw_scaling(panels["E"], result, mdea(x, result.stripe, (0.0, 1.0), range=fixed), "e  ")
+    _draw_slices(panels["D"], trajectory, events, int(scaling.lags[len(scaling.lags) // 2]))
+    _draw_every_lag(panels["E"], scaling, Slices(events, len(x), "count", 0, False), len(x))
+    _draw_scaling(panels["E"], scaling, "e  ")
     if title:
         figure.suptitle(title, fontsize=TEXT_SIZE + 1, parse_math=False)
     return figure
 
 
-def _estimate(name: str, value: float, result: "EntropyResult | MDEAResult", digits: int) -> str:
+def _estimate(name: str, value: float, interval: Range | None, digits: int) -> str:
     if not math.isfinite(value):
         return f"{name}: none for this series"
-    low, high = result.interval or (math.nan, math.nan)
-    interval = f" (95 % interval {low:.{digits}f} to {high:.{digits}f})"
-    return f"{name} = {value:.{digits}f}{interval if math.isfinite(low) else ''}"
+    low, high = interval or (math.nan, math.nan)
+    ends = f" (95 % interval {low:.{digits}f} to {high:.{digits}f})"
+    return f"{name} = {value:.{digits}f}{ends if math.isfinite(low) else ''}"
 
 
 def _close_view(events: Integers, length: int) -> Integers:
@@ -162,17 +171,19 @@ def _draw_slices(axes: Axes, trajectory: Integers, events: Integers, lag: int) -
     label(axes, "Samples since an event", "Events", f"d  Slices of L = {lag}, and where they end")
 
 
-def _draw_scaling(
-    axes: Axes, result: "MDEAResult", every_lag: "MDEAResult | None", letter: str
-) -> None:
+def _draw_every_lag(axes: Axes, scaling: Scaling, slices: Slices, length: int) -> None:
     # Under another convention or walk the other lags would be of a different curve.
-    if every_lag and np.isin(result.entropy, every_lag.entropy).all():
-        axes.plot(np.log(every_lag.lags), every_lag.entropy, "o", color=_GREY, markersize=2.5)
-    ln_lag = np.log(result.lags)
-    axes.plot(ln_lag, result.entropy, "o", color=COLOURS[0], markersize=3.5, label="Fitted lags")
-    if math.isfinite(result.delta):
-        line = result.entropy.mean() + result.delta * (ln_lag - ln_lag.mean())
-        fit = f"R² = {result.r2:.2f}{'' if result.linear else ': no line, so δ is a trend only'}"
+    if np.allclose(slices.entropies(scaling.lags), scaling.entropy, rtol=1e-9):
+        lags = lags_of(length, (0.0, 1.0), None)
+        axes.plot(np.log(lags), slices.entropies(lags), "o", color=_GREY, markersize=2.5)
+
+
+def _draw_scaling(axes: Axes, scaling: Scaling, letter: str) -> None:
+    ln_lag = np.log(scaling.lags)
+    axes.plot(ln_lag, scaling.entropy, "o", color=COLOURS[0], markersize=3.5, label="Fitted lags")
+    if math.isfinite(scaling.delta):
+        line = scaling.entropy.mean() + scaling.delta * (ln_lag - ln_lag.mean())
+        fit = f"R² = {scaling.r2:.2f}{'' if scaling.linear else ': no line, so δ is a trend only'}"
         axes.plot(ln_lag, line, color=COLOURS[1], linewidth=1.2, label=fit)
         legend(axes, loc="lower right")
-    label(axes, "ln L", "S(L) (nats)", letter + _estimate("δ", result.delta, result, 2))
+    label(axes, "ln L", "S(L) (nats)", letter + _estimate("δ", scaling.delta, scaling.interval, 2))

@@ -139,7 +139,7 @@ class EntropyResult(_EntropyDetails):
         """
         from algorithms.plots import entropy_figure
 
-        return entropy_figure(self)
+        return entropy_figure(self.curve, self.index, self.interval)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -290,6 +290,15 @@ class MDEAResult(_MDEADetails):
         >>> import entropulse as ep
         >>> figure = ep.mdea(ep.pink_noise(5000, seed=1)).plot()
         """
-        from algorithms.plots import mdea_figure
+        return figure_of(self)
 
-        return mdea_figure(self)
+
+def figure_of(result: MDEAResult, title: str = "", *, shown: bool = True) -> "Figure":
+    """Draw what `MDEAResult.plot` draws, under a title. If `shown`, pyplot knows the figure."""
+    from algorithms.plots import Scaling, mdea_figure
+
+    scaling = Scaling(
+        result.lags, result.entropy, result.delta, result.interval, result.r2, result.linear
+    )
+    series = result.series if result.events else None
+    return mdea_figure(scaling, series, result.stripe, result.range, title, shown)

@@ -71,7 +71,8 @@ class AnalysisResult:
         """
         from entropulse._figures import analysis_figure
 
-        return analysis_figure(self, [channels] if isinstance(channels, str) else channels)
+        chosen = [channels] if isinstance(channels, str) else channels
+        return analysis_figure(self.name, self.readings, self.alerts, self.markers, chosen)
 
     def __repr__(self) -> str:
         """Count its records in one line."""

@@ -1,7 +1,7 @@
 """The figures of a recording and of its analysis. Importing this module imports matplotlib."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from algorithms import plots
 from algorithms.jit import Floats
+from streamer.core.records import Marker
 
 if TYPE_CHECKING:
-    from entropulse._analysis import AnalysisResult
-    from entropulse._recording import Recording
+    from pandas import DataFrame
 
 _MOST_CHANNELS = 8
 _COLUMNS = 2000
@@ -21,25 +21,42 @@ _LABELS_ACROSS = 9
 _ALERT_COLOURS = {"physiological": plots.COLOURS[1], "technical": plots.COLOURS[7]}
 
 
-def recording_figure(recording: "Recording") -> Figure:
+class _Trace(Protocol):
+    name: str
+    unit: str
+
+    @property
+    def times(self) -> Floats: ...
+    @property
+    def samples(self) -> Floats: ...
+
+
+def recording_figure(
+    name: str, traces: Sequence[_Trace], markers: Sequence[Marker], duration: float
+) -> Figure:
     """Draw the first channels, one under another."""
-    channels = recording.channels[:_MOST_CHANNELS]
+    channels = traces[:_MOST_CHANNELS]
     figure = plots.new_figure(plots.PAGE, 0.8 + 1.0 * len(channels))
     column = figure.subplots(max(1, len(channels)), sharex=True, squeeze=False)[:, 0]
-    scale, time_label = _time_axis(recording.duration)
+    scale, time_label = _time_axis(duration)
     for axes, channel in zip(column, channels, strict=False):
         times, samples = _envelope(channel.times, channel.samples)
         axes.plot(times / scale, samples, color=plots.COLOURS[0], linewidth=0.6)
         unit = f"\n({channel.unit})" if channel.unit else ""
         plots.label(axes, time_label if axes is column[-1] else "", channel.name + unit)
-    _draw_markers(list(column), [(marker.t / scale, marker.text) for marker in recording.markers])
-    _title(figure, recording.name, len(channels), len(recording.channels))
+    _draw_markers(list(column), [(marker.t / scale, marker.text) for marker in markers])
+    _title(figure, name, len(channels), len(traces))
     return figure
 
 
-def analysis_figure(result: "AnalysisResult", channels: Sequence[str] | None) -> Figure:
+def analysis_figure(
+    name: str,
+    readings: "DataFrame",
+    alerts: "DataFrame",
+    markers: "DataFrame",
+    channels: Sequence[str] | None,
+) -> Figure:
     """Draw a row for each channel: the index on the left, and δ on the right."""
-    readings = result.readings
     if unknown := set(channels or ()) - set(readings["channel"]):
         known = ", ".join(readings["channel"].unique())
         raise ValueError(f"{min(unknown)!r} has no readings. These have: {known}.")
@@ -59,25 +76,24 @@ def analysis_figure(result: "AnalysisResult", channels: Sequence[str] | None) ->
             axes.plot(t, own[metric], color=colour, linewidth=0.8, alpha=0.3)
             axes.plot(t, own[metric].where(trusted), color=colour, linewidth=0.9)
             bottom = time_label if row[0] is grid[-1, 0] else ""
-            name = f"{subject}\n{channel}" if several else channel
-            plots.label(axes, bottom, name if metric == "ci" else "")
+            label = f"{subject}\n{channel}" if several else channel
+            plots.label(axes, bottom, label if metric == "ci" else "")
             if own[metric].isna().all():
                 axes.set_yticks([])
                 _remark(axes, f"none: {own[quality].mode()[0]}")
         if own["delta_linear"].eq(False).sum() > own["delta_linear"].eq(True).sum():
             _remark(row[1], "a trend only: its fit is no line")
-        alerts = result.alerts
-        alerts = alerts[(alerts["subject"] == subject) & (alerts["channel"] == channel)]
-        for _, steps in alerts.groupby("id"):
+        raised = alerts[(alerts["subject"] == subject) & (alerts["channel"] == channel)]
+        for _, steps in raised.groupby("id"):
             end = steps["t"].max() if steps["state"].eq("cleared").any() else own["t"].max()
             colour = _ALERT_COLOURS[steps["class"].iloc[0]]
             for axes in row:
                 axes.axvspan(steps["t"].min() / scale, end / scale, color=colour, alpha=0.2)
-    markers = list(zip(result.markers["t"] / scale, result.markers["text"], strict=True))
+    marks = list(zip(markers["t"] / scale, markers["text"], strict=True))
     for column, title in zip(grid.T, ("Complexity index", "Scaling index δ"), strict=True):
-        _draw_markers(column, markers)
-        column[0].set_title(title, fontsize=plots.TEXT_SIZE, pad=14 if markers else 6)
-    _title(figure, result.name, len(drawn), len(groups))
+        _draw_markers(column, marks)
+        column[0].set_title(title, fontsize=plots.TEXT_SIZE, pad=14 if marks else 6)
+    _title(figure, name, len(drawn), len(groups))
     figure.supxlabel(
         "Pale: provisional. Shaded: a physiological alert in orange, a technical one in grey.",
         fontsize=plots.TEXT_SIZE - 1,

@@ -125,7 +125,7 @@ class Recording:
         """Draw each channel against time, with the markers, and return the matplotlib figure."""
         from entropulse._figures import recording_figure
 
-        return recording_figure(self)
+        return recording_figure(self.name, self.channels, self.markers, self.duration)
 
     def __getitem__(self, name: str) -> Floats:
         """Give the samples of the channel with this name."""

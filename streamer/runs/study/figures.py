@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from algorithms import plots
 from algorithms.jit import Floats
+from algorithms.results import figure_of
 from streamer.core.saving import saving
 from streamer.runs.study.comparisons import Line, Pool
 from streamer.runs.study.segments import UNMARKED, WHOLE
@@ -41,7 +42,7 @@ def write_figures(pools: Mapping[str, Pool], folder: Path) -> Iterator[Path]:
             yield from _save(curves_figure(channel, pool), folder / f"modmse-{stem}")
         if pool.example:
             title, result = pool.example
-            yield from _save(plots.mdea_figure(result, title, shown=False), folder / f"mdea-{stem}")
+            yield from _save(figure_of(result, title, shown=False), folder / f"mdea-{stem}")
 
 
 def mean_and_sem(subjects: Mapping[str, tuple[Floats, int]]) -> tuple[Floats, Floats | None]:
