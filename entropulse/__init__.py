@@ -9,6 +9,8 @@ These names are the public library. Each is loaded when it is first used.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from entropulse._shadows import refuse_shadows as _refuse_shadows
+
 if _TYPE_CHECKING:
     from algorithms.diffusion.mdea import MDEAResult, mdea
     from algorithms.diffusion.stripes import StripeChoice, choose_stripe
@@ -63,6 +65,9 @@ _MODULES = {
 def __getattr__(name: str) -> object:
     for module, names in _MODULES.items():
         if name in names:
+            _refuse_shadows("algorithms")
+            if not module.startswith("algorithms."):  # The bare methods need nothing else.
+                _refuse_shadows("streamer")
             found = globals()[name] = getattr(_import_module(module), name)
             return found
     raise AttributeError(f"module 'entropulse' has no attribute {name!r}")

@@ -5,8 +5,15 @@ import sys
 import threading
 from contextlib import suppress
 
+from entropulse._shadows import HOME, refuse_shadows
+
 
 def _status() -> int:
+    try:
+        refuse_shadows("algorithms", "streamer", "dashboards")
+    except ImportError as error:
+        print(error, file=sys.stderr)
+        return 2
     try:
         # Imported here, so that Ctrl-C during start-up ends as quietly as at any other time.
         from entropulse._commands import dispatch
@@ -32,4 +39,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    # `python -m` searches the working directory first, where a user's file could hide a package.
+    if not sys.flags.safe_path and sys.path[0] != str(HOME):
+        sys.path.append(sys.path.pop(0))
     main()
