@@ -11,19 +11,25 @@ import numpy as np
 
 from algorithms.arguments import whole
 from algorithms.diffusion.mdea import Diffusion, MDEAResult, Method
+from algorithms.entropy.matches import Counts
 from algorithms.entropy.multiscale import EntropyResult, Matching
-from algorithms.entropy.ranks import rank_type
+from algorithms.entropy.ranks import Ranks, rank_type
 from algorithms.entropy.recount import recount_scales
 from algorithms.entropy.scales import count_scales
 from algorithms.jit import Floats
 from algorithms.results import with_details
 from algorithms.ring import RingBuffer
+from algorithms.state import State, Transient
 
 _Result = TypeVar("_Result")
 
 
 class IncrementalWindow(ABC, Generic[_Result]):
     """The latest `window` samples of a series. It has no lock: one thread at a time may use it."""
+
+    _ring: State[RingBuffer]
+    _measured_at: Transient[int]
+    """While it is 0, the next measurement starts afresh and rebuilds every cache."""
 
     def __init__(self, window: int, history: int = 0) -> None:
         self.size = whole("window", window)
@@ -53,6 +59,8 @@ class IncrementalWindow(ABC, Generic[_Result]):
 class MDEAWindow(IncrementalWindow[MDEAResult]):
     """While the window's extremes stay the same, it updates only the slices at its ends."""
 
+    _diffusion: Transient[Diffusion]
+
     def __init__(self, window: int, how: Method) -> None:
         super().__init__(window)
         self._how = how
@@ -67,6 +75,10 @@ class MDEAWindow(IncrementalWindow[MDEAResult]):
 class ModMSEWindow(IncrementalWindow[EntropyResult]):
     """Over a short hop it carries the counts, and over a longer one the sorted orders.
     Detrending changes every value of the window, so then nothing can be carried."""
+
+    _counts: Transient[Counts]
+    _orders: Transient[Ranks]
+    _tolerance: Transient[float]
 
     def __init__(self, window: int, how: Matching, scales: int) -> None:
         self._how = how

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from algorithms.jit import Floats
 from algorithms.ring import RingBuffer
+from algorithms.state import State
 
 Mask = NDArray[np.bool_]
 
@@ -27,6 +28,9 @@ class Bridge:
     model's likeliest course is still smoother than the signal. So the filling is given the
     prediction errors of the stretch whose surroundings are most like those of the hole.
     """
+
+    _values: State[RingBuffer]
+    _absent: State[RingBuffer]
 
     def __init__(self, rate: float, epoch: int) -> None:
         size = epoch + max(round(_CONTEXT_SECONDS * rate), 2 * _FEWEST_ROWS)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.jit import Floats, kernel
+from algorithms.state import State
 
 Band = tuple[float | None, float | None]
 
@@ -30,6 +31,10 @@ class Conditioner:
     >>> Conditioner(250, band=(0.7, 40), decimate=2).push([900.0] * 6)
     array([0., 0., 0.])
     """
+
+    _state: State[Floats]
+    _offset: State[float | None]
+    _skip: State[int]
 
     def __init__(
         self,
@@ -57,7 +62,7 @@ class Conditioner:
         self._sections = _design(rate, low, high, notch, decimate, order).copy()
         self._state = np.zeros((len(self._sections), 2))
         self._keeps_offset = low is None
-        self._offset: float | None = None
+        self._offset = None
         self._decimate = decimate
         self._skip = phase
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from algorithms.conditioning.filters import Band, Conditioner
 from algorithms.jit import Floats, kernel
 from algorithms.ring import RingBuffer
+from algorithms.state import State
 
 MAINS = (50.0, 60.0)
 HARMONICS = (1, 2, 3)
@@ -100,6 +101,10 @@ def _passed(hertz: float, rate: float, band: Band) -> float:
 class HumFinder:
     """Looks for 50 or 60 Hz, or a harmonic, in the latest second. It remembers ten seconds."""
 
+    _recent: State[RingBuffer]
+    _held: State[Floats]
+    """For how many seconds each line has kept each ratio."""
+
     def __init__(self, rate: float, band: Band) -> None:
         self._rate, self._band, self._second = rate, band, round(rate)
         self._lines = [
@@ -118,7 +123,6 @@ class HumFinder:
         self._recent = RingBuffer(round(_CONTEXT_SECONDS * rate))
         self._seconds, self._ratios = np.array(EVIDENCE).T[:, :, None]
         self._held = np.zeros((len(EVIDENCE), len(self._lines)))
-        """For how many seconds each line has kept each ratio."""
 
     def restart(self) -> None:
         """The next epoch does not follow on from the last."""
@@ -157,6 +161,11 @@ class HumFilter:
     subtracted instead, since a band-stop there would take too much of the signal with it.
     """
 
+    _recent: State[RingBuffer]
+    _output: State[RingBuffer]
+    _state: State[Floats | None]
+    _offset: State[float]
+
     def __init__(self, rate: float, band: Band, mains: float, epoch: int) -> None:
         self._rate, self._mains = rate, mains
         top = min(band[1] or math.inf, mains) + HALF_WIDTH
@@ -167,7 +176,7 @@ class HumFilter:
         self._bins = _bins_around([lines[k] for k in stopped], rate)
         self._recent = RingBuffer(max(epoch, round(_CONTEXT_SECONDS * rate)))
         self._output = RingBuffer(round(rate))
-        self._state: Floats | None = None
+        self._state = None
         self._offset = 0.0
 
     def restart(self) -> None:

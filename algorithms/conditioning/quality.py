@@ -9,6 +9,7 @@ import numpy as np
 
 from algorithms.jit import Floats, kernel
 from algorithms.ring import RingBuffer
+from algorithms.state import State
 
 Verdict = Literal["ok", "flat", "clipped", "noisy"]
 
@@ -82,16 +83,23 @@ class Judge:
     Pass each epoch to `raw`. If that says ``ok``, pass the filtered epoch to `filtered`.
     """
 
+    relearnt: State[bool]
+    """Whether the latest epoch made a new amplitude the usual one."""
+    _raw: State[RingBuffer]
+    _filtered: State[RingBuffer]
+    _step: State[float]
+    _amplitudes: State[deque[float]]
+    _unusual: State[float]
+
     def __init__(self, limits: Limits, rate: float, epoch: int) -> None:
         self.relearnt = False
-        """Whether the latest epoch made a new amplitude the usual one."""
         self._limits = limits
         self._seconds = epoch / rate
         self._still = max(4, round(limits.still * rate))
         context = max(epoch + self._still, round(limits.cycle * rate))
         self._raw, self._filtered = RingBuffer(context), RingBuffer(context)
         self._step = 0.0
-        self._amplitudes: deque[float] = deque(maxlen=math.ceil(USUAL_SECONDS / self._seconds))
+        self._amplitudes = deque(maxlen=math.ceil(USUAL_SECONDS / self._seconds))
         self._unusual = 0.0
 
     def raw(self, epoch: Floats) -> Verdict:

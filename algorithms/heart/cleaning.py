@@ -5,6 +5,7 @@ from collections import deque
 from typing import Literal
 
 from algorithms.heart.rhythm import Rhythm
+from algorithms.state import State
 
 Verdict = Literal["ok", "rejected", "irregular", "gap"]
 
@@ -22,9 +23,12 @@ STUCK_BEATS = 4
 
 
 class _Outliers:
+    _recent: State[deque[float]]
+    _normal: State[float | None]
+
     def __init__(self) -> None:
-        self._recent: deque[float] = deque(maxlen=NEIGHBOURS)
-        self._normal: float | None = None
+        self._recent = deque(maxlen=NEIGHBOURS)
+        self._normal = None
 
     @property
     def median(self) -> float | None:
@@ -47,6 +51,10 @@ class _Outliers:
 
 class IntervalCleaner:
     """For intervals in ms: impossible, ectopic and missed beats, and irregular rhythms."""
+
+    _outliers: State[_Outliers]
+    _rhythm: State[Rhythm]
+    _after_premature: State[bool]
 
     def __init__(self) -> None:
         self._outliers = _Outliers()
@@ -75,6 +83,10 @@ class IntervalCleaner:
 
 class PressureCleaner:
     """For systolic or diastolic pressures: zero rows, flushes, outliers and calibrations."""
+
+    _outliers: State[_Outliers]
+    _last: State[float]
+    _repeats: State[int]
 
     def __init__(self, possible: tuple[float, float] = (-math.inf, math.inf)) -> None:
         self._possible = possible

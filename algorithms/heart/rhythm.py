@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from algorithms.jit import Floats, brief_kernel
+from algorithms.state import State
 
 BEATS = 64
 """The window that is judged."""
@@ -81,11 +82,17 @@ def memory(intervals: Floats) -> float:
 class Rhythm:
     """Follows intervals in ms, normal or not. `irregular` is the verdict on the latest of them."""
 
+    irregular: State[bool]
+    _intervals: State[deque[float]]
+    _jumps: State[deque[bool]]
+    _jump_count: State[int]
+    _passes: State[int]
+
     def __init__(self, to_become: Criteria = TO_BECOME, to_stay: Criteria = TO_STAY) -> None:
         self.irregular = False
         self._criteria = to_become, to_stay
-        self._intervals: deque[float] = deque(maxlen=BEATS)
-        self._jumps: deque[bool] = deque([False] * BEATS, maxlen=BEATS)
+        self._intervals = deque(maxlen=BEATS)
+        self._jumps = deque([False] * BEATS, maxlen=BEATS)
         self._jump_count = self._passes = 0
 
     def interrupt(self) -> None:

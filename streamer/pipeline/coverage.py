@@ -2,6 +2,7 @@
 
 from collections import Counter, deque
 
+from algorithms.state import State
 from streamer.core.records import Quality
 from streamer.pipeline.analysis import MOST_MISSING
 
@@ -9,14 +10,19 @@ from streamer.pipeline.analysis import MOST_MISSING
 class Coverage:
     """Counts what a window holds and what was lost in it, in samples of a waveform or in beats."""
 
+    kept: State[int]
+    """How many were kept since the window was last emptied."""
+    lost_since: State[int]
+    """How many were lost since the latest one that was kept."""
+    _lost: State[int]
+    _holes: State[deque[tuple[int, int, Quality]]]
+
     def __init__(self, size: int) -> None:
         self.size = size
         self.kept = 0
-        """How many were kept since the window was last emptied."""
         self.lost_since = 0
-        """How many were lost since the latest one that was kept."""
         self._lost = 0
-        self._holes: deque[tuple[int, int, Quality]] = deque()
+        self._holes = deque()
 
     def keep(self, count: int) -> bool:
         """True if the window must first be emptied, as when too much was lost to join across."""

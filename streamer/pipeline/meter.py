@@ -11,6 +11,7 @@ from algorithms.diffusion.stripes import choose_stripe
 from algorithms.entropy.multiscale import matching
 from algorithms.incremental import MDEAWindow, ModMSEWindow
 from algorithms.jit import Floats
+from algorithms.state import State, Transient
 from streamer.core.events import Channel
 from streamer.core.records import Json, Quality, Reading, known
 from streamer.measures.analysis import DEFAULT_STRIPE, Analysis
@@ -55,15 +56,26 @@ class Meter:
     Its `Waveform` or `Series` fills the windows and calls it, on the thread that runs them.
     """
 
+    index: State[ModMSEWindow]
+    delta: State[MDEAWindow]
+    fast: State[MDEAWindow | None]
+    """The index's stretch of a waveform at its own rate, if it has a `delta_fast`."""
+    chosen: State[dict[str, int | float]]
+    """What each reading reports as chosen for the channel, and `restore` takes back."""
+    _stripe: State[float | None]
+    _fit_lags: State[tuple[int, int] | None]
+    silent_until: Transient[float]
+    """Readings up to this time were made before a restart, and are not made again."""
+    captured: Transient[Windows | None]
+    """The windows as they were at `silent_until`, if `capturing`."""
+    capturing: Transient[bool]
+
     def __init__(self, channel: Channel, analysis: Analysis) -> None:
         self.channel = channel
         self.silent_until = -math.inf
-        """Readings up to this time were made before a restart, and are not made again."""
-        self.captured: Windows | None = None
-        """The windows as they were at `silent_until`, if `capturing`."""
+        self.captured = None
         self.capturing = False
-        self.chosen: dict[str, float] = {}
-        """What each reading reports as chosen for the channel, and `restore` takes back."""
+        self.chosen = {}
         self._analysis = a = analysis
         self._index_rate = channel.rate / a.decimate if channel.rate else None
         self.index_size = round(a.window * (self._index_rate or 1))
@@ -71,13 +83,22 @@ class Meter:
         self._matching = matching(**matching_keywords(a))
         self.index = ModMSEWindow(self.index_size, self._matching, a.scales)
         self._stripe = None if a.stripe == "auto" else a.stripe
-        self._fit_lags: tuple[float, float] | None = None
+        self._fit_lags = None
         self.delta = self._delta_window()
         size = fast_size(a, channel.rate)
         self.fast = (
             MDEAWindow(size, method(**fast_keywords(a, channel.rate or 0))) if size else None
         )
-        """The index's stretch of a waveform at its own rate, if it has a `delta_fast`."""
+
+    @property
+    def identity(self) -> str:
+        """What its windows' contents rest on. Measures keep no state, so they may differ."""
+        c = self.channel
+        return repr((c.key, c.kind, c.unit, c.rate, replace(self._analysis, measures=())))
+
+    def _rebuild(self) -> None:
+        if "auto" in (self._analysis.stripe, self._analysis.fit):
+            self.delta = self._delta_window()
 
     def restore(self, last: Json) -> None:
         """Carry on after this stored reading, with the automatic stripe and fit that it had."""
@@ -175,7 +196,7 @@ class Meter:
             if math.isfinite(found.delta):
                 self._keep(None, found.fit_lags)
 
-    def _keep(self, stripe: float | None, fit_lags: tuple[float, float] | None) -> None:
+    def _keep(self, stripe: float | None, fit_lags: tuple[int, int] | None) -> None:
         """Fix whichever of the two is given, is automatic, and has not been chosen yet."""
         before = self._stripe, self._fit_lags
         self._stripe = self._stripe or stripe

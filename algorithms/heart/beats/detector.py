@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from algorithms.conditioning.filters import as_signal
 from algorithms.heart.beats.selection import Neighbourhood, Wave
 from algorithms.jit import Floats
+from algorithms.state import State
 
 MEMORY = 20.0
 """Seconds of earlier waves among which a wave is judged."""
@@ -48,6 +49,17 @@ class BeatDetector(ABC):
     detector was started either, once it has run for some `MEMORY` seconds.
     """
 
+    _total: State[int]
+    _unfiltered: State[Floats]
+    _traces: State[list[Floats]]
+    _searched: State[int]
+    """Every wave before this index is known."""
+    _waves: State[list[Wave]]
+    _waiting: State[int]
+    """How many of the last waves have no verdict yet."""
+    _last: State[Wave | None]
+    _flushed: State[bool]
+
     def __init__(self, rate: float, early: float) -> None:
         """`early` is how many seconds before its peak a wave's fiducial point can lie."""
         if not LOWEST_RATE <= rate < math.inf:
@@ -57,14 +69,17 @@ class BeatDetector(ABC):
         self._reach = self._samples(REACH)
         self._early = self._samples(early) + 1
         self._ahead = int(LATENCY * rate) - self._filter_reach - self._reach - self._early - 1
-        self._total = 0
+        self._total = self._searched = self._waiting = 0
         self._unfiltered = np.empty(0)
-        self._traces: list[Floats] = []
-        self._searched = 0  # Every wave before this index is known.
-        self._waves: list[Wave] = []
-        self._waiting = 0  # How many of the last waves have no verdict yet.
-        self._last: Wave | None = None
+        self._traces = []
+        self._waves = []
+        self._last = None
         self._flushed = False
+
+    def _rebuild(self) -> None:
+        """The last beat must be one of the waves, not a copy that would be compared with itself."""
+        if last := self._last:
+            self._last = next(wave for wave in self._waves if wave.index == last.index)
 
     @property
     def settled(self) -> float:

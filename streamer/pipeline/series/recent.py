@@ -7,6 +7,7 @@ from algorithms.heart.cleaning import INTERVALS_MS
 from algorithms.heart.short_window import EARLIER_BEATS, heart_rate_rise, short_entropy
 from algorithms.jit import Floats
 from algorithms.ring import RingBuffer
+from algorithms.state import State
 from streamer.core.records import Quality
 
 RATE_BEATS = 12
@@ -22,11 +23,16 @@ class RecentBeats:
     Each is None unless its own beats can be trusted, so that rules may use it whenever it is given.
     """
 
+    kept: State[RingBuffer]
+    """The normal intervals, in ms. The series extends and clears it with its windows."""
+    _intervals: State[deque[float]]
+    # One bit for each of the latest beats, the newest lowest.
+    _irregular: State[int]
+    _unreadable: State[int]
+
     def __init__(self) -> None:
         self.kept = RingBuffer(EARLIER_BEATS[1])
-        """The normal intervals, in ms. The series extends and clears it with its windows."""
-        self._intervals: deque[float] = deque(maxlen=RATE_BEATS)
-        # One bit for each of the latest beats, the newest lowest.
+        self._intervals = deque(maxlen=RATE_BEATS)
         self._irregular, self._unreadable = 0, _ALL_BEATS
 
     def add(self, interval: float, verdict: Quality) -> None:

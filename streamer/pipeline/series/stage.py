@@ -10,6 +10,7 @@ from algorithms.heart.companions import variability
 from algorithms.incremental import MDEAWindow, ModMSEWindow
 from algorithms.jit import Floats
 from algorithms.ring import RingBuffer
+from algorithms.state import State, Transient
 from streamer.core.events import Channel, Chunk
 from streamer.core.records import Quality, Reading, known
 from streamer.core.units import is_mmhg, seconds_per
@@ -46,18 +47,44 @@ class Series:
     One thread at a time runs it: the one that steps the pipeline, or a worker of its pool.
     """
 
+    # Judging each beat.
+    t: State[float]
+    """Every reading up to this time has been made."""
+    verdict: State[Quality]
+    """Why the latest beat was left out, or ``ok`` if it was kept."""
+    _unjudged: State[list[float]]
+    """The time and the value of each beat that `_may_wait`."""
+    _cleaner: State[IntervalCleaner | PressureCleaner | None]
+    _recent: State[RecentBeats | None]
+    _received: State[int]
+    _since_reading: State[int]
+    _lost_since_beat: State[int]
+    _lost_at_last_beat: State[int]
+
+    # The beats that were kept.
+    meter: State[Meter]
+    _index: State[Coverage]
+    _delta: State[Coverage]
+    _times: State[RingBuffer]
+    _follows: State[RingBuffer]
+    _history: State[tuple[RingBuffer, RingBuffer] | None]
+    _fresh: State[list[float]]
+    """The time, the value, and whether it follows a kept beat, of each that waits for a reading to
+    be due: arrays are slow to extend one at a time."""
+
+    tap: Transient[Callable[[float, float, int, Quality], None] | None]
+    """Called for every beat with its time, its value, the beats lost since the call before
+    (itself included), and its verdict."""
+    hands_over_beats: Transient[bool]
+    """Whether its readings carry their window's beats, for measures that span two channels."""
+
     def __init__(self, channel: Channel, analysis: Analysis) -> None:
         self.channel = channel
         self.meter = meter = Meter(channel, analysis)
         self.t = -math.inf
-        """Every reading up to this time has been made."""
-        self.verdict: Quality = "ok"
-        """Why the latest beat was left out, or ``ok`` if it was kept."""
-        self.tap: Callable[[float, float, int, Quality], None] | None = None
-        """Called for every beat with its time, its value, the beats lost since the call before
-        (itself included), and its verdict."""
+        self.verdict = "ok"
+        self.tap = None
         self.hands_over_beats = channel.kind == "sbp"
-        """Whether its readings carry their window's beats, for measures that span two channels."""
         self._lost_since_beat = 0
         self._recent = RecentBeats() if channel.kind == "rr" else None
         self._scale = 1000 * (seconds_per(channel.unit) or 1e-3) if channel.kind == "rr" else 1.0
@@ -70,12 +97,13 @@ class Series:
         self._index, self._delta = Coverage(meter.index_size), Coverage(meter.delta_size)
         self._times = RingBuffer(max(meter.index_size, meter.delta_size))
         self._follows = RingBuffer(meter.index_size, np.bool_)
-        self._history: tuple[RingBuffer, RingBuffer] | None = None
-        # Kept beats wait here until a reading is due: arrays are slow to extend one at a time.
-        self._fresh: list[float] = []
-        """Three values for each: its time, its value, and whether it follows a kept beat."""
-        self._unjudged: list[float] = []
-        """The time and the value of each beat that `_may_wait`."""
+        self._history = None
+        self._fresh = []
+        self._unjudged = []
+
+    @property
+    def identity(self) -> str:
+        return self.meter.identity
 
     @property
     def parts(self) -> list["Series"]:
@@ -193,6 +221,7 @@ class Series:
 
     def history(self) -> tuple[Floats, Floats]:
         """The times and the values of those beats."""
+        self.keep_history()  # A snapshot from before the pairing has none.
         assert self._history
         self._catch_up()
         self._settle()
@@ -212,7 +241,7 @@ class Series:
 
     def _keep(self, t: float, value: float) -> None:
         self.verdict = "ok"
-        follows = not self._index.lost_since
+        follows = 0.0 if self._index.lost_since else 1.0
         if self._index.keep(1):
             self._empty(self.meter.index)
         if self._delta.keep(1):

@@ -6,6 +6,7 @@ from collections import deque
 from algorithms.heart import beats as detectors
 from algorithms.heart.beats import BeatDetector, Detection
 from algorithms.jit import Floats
+from algorithms.state import State, Transient
 from streamer.core.events import Channel
 from streamer.core.records import Beat, Quality, Reading
 from streamer.measures.kinds import KINDS
@@ -30,27 +31,38 @@ class BeatFinder:
     waveform around them has been judged. It runs on whichever thread is analysing its waveform.
     """
 
+    series: State[list[Series]]
+    _detector: State[BeatDetector]
+    _fed: State[int]
+    _now: State[float]
+    _last: State[tuple[float, Detection] | None]
+    _found: State[deque[tuple[Beat, bool]]]
+    _faults: State[deque[tuple[float, float, Quality]]]
+    _quiet_since: State[float | None]
+    _passed: State[float | None]
+    _passed_until: State[float]
+    _ordinary: State[deque[tuple[float, float]]]
+    """The start and the end of each of the latest intervals of an ordinary length."""
+    _reported_until: Transient[float]
+
     def __init__(self, channel: Channel, series: list[Series], *, clean: bool) -> None:
         assert channel.rate
         self.series = series
         self._reported_until = -math.inf
         self._channel, self._rate, self._clean = channel, channel.rate, clean
-        self._detector: BeatDetector = getattr(detectors, KINDS[channel.kind].detector)(self._rate)
+        self._detector = getattr(detectors, KINDS[channel.kind].detector)(self._rate)
         self._fed = 0
         self._now = -math.inf
-        self._last: tuple[float, Detection] | None = None
-        self._found: deque[tuple[Beat, bool]] = deque()
-        self._faults: deque[tuple[float, float, Quality]] = deque()
-        self._quiet_since: float | None = None
-        self._passed: float | None = None
+        self._last = None
+        self._found = deque()
+        self._faults = deque()
+        self._quiet_since = None
+        self._passed = None
         self._passed_until = -math.inf
-        self._ordinary: deque[tuple[float, float]] = deque(
-            maxlen=math.ceil(ORDINARY_SPAN / ORDINARY_INTERVALS[0]) + 1
-        )
-        """The start and the end of each of the latest intervals of an ordinary length."""
+        self._ordinary = deque(maxlen=math.ceil(ORDINARY_SPAN / ORDINARY_INTERVALS[0]) + 1)
 
     def resume_after(self, beat: float) -> None:
-        """Do not report again the beats up to this stored one, which may be placed a little later."""
+        """Do not report again the beats up to this stored one, which may be placed a bit later."""
         self._reported_until = beat + 0.05
 
     def feed(self, samples: Floats, end: float) -> list[Beat]:

@@ -12,6 +12,7 @@ from algorithms.conditioning.filters import Conditioner
 from algorithms.conditioning.hum import HumFilter, HumFinder, can_hold_hum
 from algorithms.conditioning.quality import Judge, Limits
 from algorithms.jit import Floats
+from algorithms.state import State, Transient
 from streamer.core.events import Channel
 from streamer.core.records import Json, Quality
 from streamer.core.units import is_mmhg
@@ -46,26 +47,37 @@ class Epoch:
 class Conditioning:
     """Turns the raw epochs of one waveform into `Epoch`s. Its `Waveform` calls it, in order."""
 
+    mains: State[tuple[float, float] | None]
+    """The frequency of the hum that is being removed, and since when. It is found once."""
+    _filters: State[tuple[Conditioner, Conditioner] | None]
+    _filters_changed: State[bool]
+    _judge: State[Judge | None]
+    _bridge: State[Bridge]
+    _open_hole: State[int]
+    """The missing samples with which the epoch before ended."""
+    _finder: State[HumFinder | None]
+    _hum: State[HumFilter | None]
+    _stored_until: Transient[float]
+    _stored_mains: Transient[tuple[float, float] | None]
+
     def __init__(self, channel: Channel, analysis: Analysis, size: int) -> None:
         assert channel.rate
-        self.mains: tuple[float, float] | None = None
-        """The frequency of the hum that is being removed, and since when. It is found once."""
+        self.mains = None
         self._rate = rate = channel.rate
-        self._analysis = analysis
+        self._analysis, self._size = analysis, size
         low, high = analysis.band or (0, 0)
         self._band = low or None, high or None
-        self._filters: tuple[Conditioner, Conditioner] | None = self._new_filters()
+        self._filters = self._new_filters()
         self._judge = Judge(_limits(channel), rate, size) if analysis.clean else None
         self._longest_hole = math.floor(analysis.bridge * rate + 1e-9)
         self._bridge = Bridge(rate, size)
         self._holds = not self._longest_hole or channel.kind != "eeg"
         self._open_hole = 0
-        """The missing samples with which the epoch before ended."""
         searches = analysis.find_hum and can_hold_hum(rate)
         self._finder = HumFinder(rate, self._band) if searches else None
-        self._hum: HumFilter | None = None
+        self._hum = None
         self._stored_until = -math.inf
-        self._stored_mains: tuple[float, float] | None = None
+        self._stored_mains = None
         self._filters_changed = False
 
     def restore(self, last: Json) -> None:
@@ -128,9 +140,13 @@ class Conditioning:
         else:
             self.mains = self._stored_mains or ((hertz, round(t, 6)) if hertz else None)
         if self.mains:
-            self._hum = HumFilter(self._rate, self._band, self.mains[0], len(samples))
+            self._rebuild()
             self._finder = self._filters = None
             self._filters_changed = True
+
+    def _rebuild(self) -> None:
+        if self.mains:
+            self._hum = HumFilter(self._rate, self._band, self.mains[0], self._size)
 
     def _new_filters(self) -> tuple[Conditioner, Conditioner]:
         a = self._analysis

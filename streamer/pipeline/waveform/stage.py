@@ -6,8 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from algorithms.conditioning.bridging import Mask
 from algorithms.heart.beats.detector import LATENCY
 from algorithms.jit import Floats
+from algorithms.state import State, Transient
 from streamer.core.events import Channel, Chunk
 from streamer.core.records import Beat, Json, Quality, Reading
 from streamer.measures.analysis import Analysis
@@ -31,23 +33,41 @@ class Waveform:
     waits. No two threads use it at once.
     """
 
+    # Gathering an epoch.
+    t: State[float]
+    """Every reading up to this time has been made."""
+    _epoch: State[Floats]
+    _absent: State[Mask]
+    _filled: State[int]
+    _held: State[float]
+    _epochs: State[int]
+    _anchor: State[float | None]
+    _since_anchor: State[int]
+
+    # Where each epoch goes.
+    _conditioning: State[Conditioning]
+    meter: State[Meter]
+    _index: State[Coverage]
+    _delta: State[Coverage]
+    finder: State[BeatFinder | None]
+    tap: Transient[Callable[[Epoch], None] | None]
+    """If set, it is called with every epoch, whether that was kept or not."""
+
     def __init__(self, channel: Channel, analysis: Analysis, derived: list[Series]) -> None:
         assert channel.rate
         self.channel, self._rate = channel, channel.rate
         self.meter = meter = Meter(channel, analysis)
         self.finder = BeatFinder(channel, derived, clean=analysis.clean) if derived else None
         self.t = -math.inf
-        """Every reading up to this time has been made."""
-        self.tap: Callable[[Epoch], None] | None = None
-        """If set, it is called with every epoch, whether that was kept or not."""
+        self.tap = None
         factor, hop = analysis.decimate, max(1, round(analysis.hop * self._rate))
         self._epochs_a_hop = math.ceil(analysis.hop) if analysis.clean or derived else 1
         size = factor * max(1, round(hop / self._epochs_a_hop / factor))
-        self._epoch, self._filled = np.empty(size), 0
+        self._epoch, self._filled = np.zeros(size), 0
         self._absent = np.zeros(size, np.bool_)
         self._epochs = 0
         self._held = 0.0
-        self._anchor: float | None = None
+        self._anchor = None
         self._since_anchor = 0
         self._index = Coverage(meter.index_size * factor)
         self._delta = Coverage(meter.delta_size)
@@ -66,6 +86,10 @@ class Waveform:
         """Carry on after this stored reading, with what had been chosen for the channel by then."""
         self.meter.restore(last)
         self._conditioning.restore(last)
+
+    @property
+    def identity(self) -> str:
+        return "".join(part.meter.identity for part in self.parts)
 
     @property
     def parts(self) -> list["Waveform | Series"]:
