@@ -24,6 +24,5 @@ def test_no_modules_import_each_other_in_a_circle():
     """Imports within functions count, and so do those for annotations alone."""
     graph = grimp.build_graph("entropulse", "dashboards", "streamer", "algorithms", cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
-    imports["streamer.settings.measures"].discard("streamer.settings")  # For an annotation.
     assert "algorithms.plots" in imports["algorithms.results"]
     TopologicalSorter(imports).prepare()  # Its error lists the modules of a circle.

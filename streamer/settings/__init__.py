@@ -72,7 +72,8 @@ class Settings(Table):
 
     @model_validator(mode="after")
     def _measures_exist(self, info: ValidationInfo) -> Self:
-        self._own_measures = own = own_measures(self, **info.context or {})
+        naming = self.kinds, self.channels, self.alerts.rules, self.plugins
+        self._own_measures = own = own_measures(*naming, **info.context or {})
         if own:
             rules = [rule.watching(own.get(rule.metric)) for rule in self.alerts.rules]
             vars(self)["alerts"] = self.alerts.model_copy(update={"rules": rules})
