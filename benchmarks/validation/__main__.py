@@ -16,6 +16,7 @@ SECTIONS = (
     "disturbances",
     "synchrony",
     "companions",
+    "transit",
     "events",
     "eeg",
     "days",

@@ -34,5 +34,7 @@ class Analysis:
     bridge: float = 0.125
     find_hum: bool = False
     """True unless ``notch`` is false. `notch` here is only ever a frequency that the user gave."""
+    transit_from: str | Literal[False] | None = None
+    path_length: float | None = None
     measures: tuple[Measure, ...] = ()
     """Those that have a function of their own, and are computed on this channel."""

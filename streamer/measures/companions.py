@@ -26,11 +26,6 @@ _OF_ONE_SERIES = declare(
     companion("hf", "HF power", BEAT_SERIES, "{unit}²", "The power from 0.15 to 0.4 Hz."),
     companion("lf_hf", "LF/HF", BEAT_SERIES, "", "The ratio of those two powers."),
 )
-declare(
-    companion("pulse_pressure", "pulse pressure", ("sbp",), "{unit}", "Systolic less diastolic."),
-    companion("brs_lf", "baroreflex LF", ("sbp",), "ms/{unit}", "The baroreflex gain in LF."),
-    companion("brs_hf", "baroreflex HF", ("sbp",), "ms/{unit}", "The baroreflex gain in HF."),
-)
 
 Companions = dict[str, float | None]
 

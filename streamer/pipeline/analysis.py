@@ -10,6 +10,7 @@ from streamer.core.events import Channel
 from streamer.core.units import seconds_per
 from streamer.measures.analysis import Analysis
 from streamer.measures.kinds import KINDS, WAVEFORMS
+from streamer.measures.paired import Site
 from streamer.settings import Settings
 from streamer.settings.analysis import AnalysisSettings, ChannelSettings
 
@@ -23,15 +24,26 @@ SETTLING_SECONDS = 20
 """The signal that rebuilds the search for hum, its filter, and the model that bridges holes."""
 RHYTHM_BEATS = 800
 """The beats that rebuild the short measures of intervals and their rhythm, whatever the windows."""
+_INHERITED = ("transit_from", "path_length")
+"""The settings of a waveform that hold for the series found in it too."""
 
 
-def _entries(settings: Settings, channel: Channel) -> list[ChannelSettings]:
+def _entries(settings: Settings, *channels: Channel) -> list[ChannelSettings]:
     return [
         entry
         for entry in settings.channels
-        if fnmatchcase(channel.subject.lower(), entry.subject.lower())
-        and fnmatchcase(channel.name.lower(), entry.name.lower())
+        if any(
+            fnmatchcase(channel.subject.lower(), entry.subject.lower())
+            and fnmatchcase(channel.name.lower(), entry.name.lower())
+            for channel in channels
+        )
     ]
+
+
+def _tables(settings: Settings, *channels: Channel) -> list[AnalysisSettings]:
+    """Those that apply to any of the channels. A later one overrides an earlier one."""
+    of_kinds = [settings.kinds[c.kind] for c in channels if c.kind in settings.kinds]
+    return [*of_kinds, *_entries(settings, *channels)]
 
 
 def as_configured(settings: Settings, channel: Channel) -> Channel:
@@ -57,7 +69,7 @@ def analysis_for(settings: Settings, channel: Channel) -> Analysis:
     analysis, asked = facts.analysis, list[str]()
     if channel.rate and not facts.bare:
         analysis = replace(analysis, decimate=_decimation(channel.rate))
-    for table in filter(None, (settings.kinds.get(channel.kind), *_entries(settings, channel))):
+    for table in _tables(settings, channel):
         values = {name: getattr(table, name) for name in AnalysisSettings.model_fields}
         asked = asked if values.pop("measures") is None else table.measures or []
         if table.notch is not None:
@@ -99,6 +111,23 @@ def derived_channels(settings: Settings, channel: Channel) -> list[Channel]:
         )
         for suffix, kind in KINDS[channel.kind].derived.items()
     ]
+
+
+def sites_of(settings: Settings, channel: Channel) -> list[Site]:
+    """The beat series of a raw channel: itself, or those that are found in it."""
+    if not channel.rate:
+        return [Site(channel, analysis_for(settings, channel))]
+    sites = []
+    for series in derived_channels(settings, channel):
+        inherited = {
+            name: value
+            for table in _tables(settings, channel, series)
+            for name in _INHERITED
+            if (value := getattr(table, name)) is not None
+        }
+        analysis = replace(analysis_for(settings, series), **inherited)
+        sites.append(Site(series, analysis, channel.kind))
+    return sites
 
 
 def lookback(settings: Settings, channel: Channel) -> float:

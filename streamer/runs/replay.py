@@ -31,8 +31,11 @@ class _Moment:
         found = history.last_reading(self.session, channel, min(t, self.t), through)
         return found[1] if found else None
 
-    def tail(self, stored: StoredChannel, settings: Settings) -> list[Chunk]:
-        """A raw channel's latest samples, since it last changed or its subject last left."""
+    def tail(self, stored: StoredChannel, settings: Settings, least: float) -> list[Chunk]:
+        """A raw channel's latest samples, since it last changed or its subject last left.
+
+        Of a waveform, they are `least` seconds or more.
+        """
         through = self.before.after_journal if self.before else math.inf
         newest_first = history.chunks_backwards(
             self.session, stored.id, self.t + _BEAT_DELAY, through
@@ -43,6 +46,7 @@ class _Moment:
             if not chunks:
                 needed = lookback(settings, chunk.channel)
                 if chunk.channel.rate:
+                    needed = max(needed, least)
                     # Starting where a reading ended puts the epochs where they were.
                     first = self.last_reading(stored.id, min(chunk.end, self.t) - needed)
                     start = first["t"] if first else -math.inf
@@ -64,7 +68,11 @@ class _Moment:
 
     def past(self, channels: list[StoredChannel], settings: Settings) -> Past:
         """What is needed to rebuild `channels`, which all belong to one subject."""
-        tails = [self.tail(stored, settings) for stored in channels if not stored.channel.parent]
+        raw = [stored for stored in channels if not stored.channel.parent]
+        # Waveforms with beats may be paired, so each must cover the windows of the others.
+        with_beats = {stored.channel.parent for stored in channels}
+        spans = {c.id: lookback(settings, c.channel) for c in raw if c.channel.name in with_beats}
+        tails = [self.tail(c, settings, max(spans.values()) if c.id in spans else 0) for c in raw]
         past = Past([tail for tail in tails if tail])
         ends = {tail[0].channel.name: tail[-1].end for tail in past.tails}
         for stored in channels:

@@ -56,6 +56,11 @@ class AnalysisSettings(Table):
     """The lags of a waveform's delta_fast in seconds, as [from, to]; false for no delta_fast."""
     fast_stripe: Annotated[float, Field(ge=1e-6, le=0.5)] | None = None
     """The stripe of delta_fast, as a share of the range."""
+    transit_from: Annotated[str, Field(min_length=1)] | Literal[False] | None = None
+    """The ECG or the earlier pulse wave from which a pulse wave's transit time is taken; false
+    for no transit time."""
+    path_length: float | None = Field(default=None, gt=0, le=3)
+    """The metres of artery from the earlier pulse wave to this one, for pulse wave velocity."""
     measures: list[str] | None = None
     """Measures to compute besides the usual ones, such as "dfa_alpha1" or one of your own."""
 

@@ -1,81 +1,65 @@
-"""Companions of systolic pressure that need other series: pulse pressure and baroreflex gain."""
+"""Holds a reading until its series' partners have reached its time, and adds what needs them."""
 
 import math
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from typing import Protocol, TypeVar
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.heart.companions import baroreflex, pulse_pressure
-from algorithms.jit import Floats
-from streamer.core.events import Channel
-from streamer.core.records import Reading, known
+from streamer.core.records import Reading
+from streamer.measures.paired import Beats, Site, every_partner, paired_measures, partners_of
 from streamer.pipeline.meter import INSTANT
 from streamer.pipeline.series.stage import Series
 
-KINDS = ("rr", "dbp")
-SAME_BEAT = 0.45
-"""Seconds. A pulse reaches the finger well within this of its R wave."""
-LEAST_PAIRED = 0.75
-_NAMES = ("pulse_pressure", "brs_lf", "brs_hf", "brs_lf_coherence", "brs_hf_coherence")
+FAR_BEHIND = 900.0
+"""Seconds by which a channel may trail the others before they stop waiting for it."""
 
 
-class _OfChannel(Protocol):
-    @property
-    def channel(self) -> Channel: ...
+class Waiting(NamedTuple):
+    reading: Reading
+    excused: bool
+    """Whether another alert accounted for its bad quality when it was made."""
 
 
-_S = TypeVar("_S", bound=_OfChannel)
-Beats = tuple[Floats, Floats]
-"""The times and the values of a series' kept beats."""
+def prepare(series: dict[Site, Series]) -> set[str]:
+    """Have a subject's series keep the beats that pairing needs. Returns those to be paired."""
+    for site, each in series.items():
+        partners = partners_of(site, series)
+        each.hands_over_beats = bool(partners)
+        for other in every_partner(partners):
+            series[other].keep_history()
+    return {site.channel.name for site, each in series.items() if each.hands_over_beats}
 
 
-def partners(systolic: _OfChannel, series: Iterable[_S]) -> dict[str, _S]:
-    """By kind: those found in the same waveform, or else the first by name."""
-    parent = systolic.channel.parent
-    candidates = [s for s in series if s.channel.kind in KINDS]
-    if parent:
-        candidates = [s for s in candidates if s.channel.parent == parent]
-    candidates.sort(key=lambda s: (s.channel.parent is not None, s.channel.name), reverse=True)
-    return {s.channel.kind: s for s in candidates}
+def _history(series: dict[Site, Series], end: float, site: Site) -> Beats:
+    times, values = series[site].history()
+    last = np.searchsorted(times, end + INSTANT)
+    return times[:last], values[:last]
 
 
-def _paired(times: Floats, values: Floats, other: Beats | None, end: float) -> list[Floats] | None:
-    """The beats that both series kept: their times, and the values of each."""
-    if other is None:
-        return None
-    other_times, other_values = other
-    first, last = np.searchsorted(other_times, (times[0] - SAME_BEAT, end + INSTANT))
-    other_times, other_values = other_times[first:last], other_values[first:last]
-    if len(other_times) < 2:
-        return None
-    nearest = np.searchsorted((other_times[1:] + other_times[:-1]) / 2, times)
-    both = np.abs(other_times[nearest] - times) < SAME_BEAT
-    if both.mean() < LEAST_PAIRED:
-        return None
-    return [times[both], values[both], other_values[nearest[both]]]
-
-
-def complete(reading: Reading, others: dict[str, Series]) -> None:
-    """Add the paired measures to a systolic reading."""
-    if reading.beats is not None:
-        (times, values), reading.beats = reading.beats, None
-        histories = {kind: series.history() for kind, series in others.items()}
-        reading.companions |= paired_measures(times, values, histories, reading.t)
-
-
-def paired_measures(
-    times: Floats, values: Floats, others: Mapping[str, Beats], end: float
-) -> dict[str, float | None]:
-    """Pulse pressure and baroreflex gain of systolic beats, from their partners' up to `end`."""
-    measures = dict.fromkeys(_NAMES, math.nan)
-    if pair := _paired(times, values, others.get("dbp"), end):
-        measures["pulse_pressure"] = pulse_pressure(*pair[1:])
-    if pair := _paired(times, values, others.get("rr"), end):
-        with suppress(ValueError):  # The source gave several beats one time.
-            gain = baroreflex(*pair)
-            measures |= zip(
-                _NAMES[1:], (gain.lf, gain.hf, gain.lf_coherence, gain.hf_coherence), strict=True
-            )
-    return {name: known(value) for name, value in measures.items()}
+def complete(
+    waiting: list[Waiting], series: dict[Site, Series], stalled: set[Site]
+) -> tuple[list[Waiting], list[Waiting]]:
+    """The readings that are now complete, and those that still wait. Each series stays in order."""
+    sites = {site.channel.name: site for site in series}
+    done: list[Waiting] = []
+    held: list[Waiting] = []
+    held_up: set[str] = set()
+    for each in waiting:
+        reading = each.reading
+        site = sites.get(reading.channel)
+        if reading.channel not in held_up and reading.beats is not None and site:
+            partners = partners_of(site, series)
+            awaited = [series[other].t for other in every_partner(partners) if other not in stalled]
+            is_early = min(awaited, default=math.inf) < reading.t - 1e-6
+            if is_early and series[site].t < reading.t + FAR_BEHIND:
+                held_up.add(reading.channel)
+            else:
+                beats_of = partial(_history, series, reading.t)
+                reading.companions |= paired_measures(site, reading.beats, partners, beats_of)
+        if reading.channel in held_up:
+            held.append(each)
+        else:
+            reading.beats = None
+            done.append(each)
+    return done, held

@@ -2,15 +2,15 @@
 
 import logging
 import math
-from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.records import Beat, Json, Reading, Record
+from streamer.measures.paired import Site
 from streamer.measures.quartiles import quartiles
 from streamer.pipeline.alerts import SubjectAlerts
-from streamer.pipeline.analysis import analysis_for, as_configured, derived_channels
+from streamer.pipeline.analysis import analysis_for, as_configured, sites_of
 from streamer.pipeline.batch import WindowBatch
 from streamer.pipeline.series.stage import Series
 from streamer.pipeline.subject import pairing
@@ -24,8 +24,6 @@ from streamer.settings.subjects import SubjectSettings
 
 log = logging.getLogger(__name__)
 
-FAR_BEHIND = 900.0
-"""Seconds by which a channel may trail the others before they stop waiting for it."""
 RETRY_SECONDS = 60.0
 """Seconds of signal after which a channel whose analysis failed is started afresh."""
 _NOTHING_KNOWN = SubjectSettings()
@@ -62,19 +60,20 @@ class ChannelPipeline:
         self.failure: str | None = None
         self.failed_at: float | None = None
         self.stage: Waveform | Series | None = None
+        self.series: dict[Site, Series] = {}
+        """Its beat series: itself, or those that are found in it."""
         try:
-            analysis = analysis_for(settings, self.channel)
-            derived = derived_channels(settings, self.channel)
-            series = [Series(c, analysis_for(settings, c)) for c in derived]
+            sites = sites_of(settings, self.channel)
+            series = [Series(site.channel, site.analysis) for site in sites]
             stage = (
-                Waveform(self.channel, analysis, series)
+                Waveform(self.channel, analysis_for(settings, self.channel), series)
                 if sent.rate
-                else Series(self.channel, analysis)
+                else series[0]
             )
         except (ValueError, MemoryError) as error:
             self.failure = f"cannot be analysed with its settings: {error}. Change them."
         else:
-            self.stage = stage
+            self.stage, self.series = stage, dict(zip(sites, series, strict=True))
 
     @property
     def parts(self) -> Sequence[Waveform | Series]:
@@ -97,7 +96,7 @@ class ChannelPipeline:
     def fail(self, error: Exception) -> None:
         log.debug("The analysis of %r failed", self.sent.name, exc_info=error)
         self.failure = f"could not be analysed ({error!r}). It will be started afresh."
-        self.stage, self.is_routine = None, False
+        self.stage, self.series, self.is_routine = None, {}, False
 
 
 class SubjectPipeline:
@@ -121,7 +120,8 @@ class SubjectPipeline:
         self._has_waveform = False
         self._correlated: set[str] = set()
         self._parents: dict[str, str | None] = {}
-        self._unpaired: deque[tuple[Reading, Series]] = deque()
+        self._paired: set[str] = set()
+        self._unpaired: list[pairing.Waiting] = []
 
     def part(self, name: str) -> Waveform | Series | None:
         parts = (part for track in self.tracks.values() for part in track.parts)
@@ -140,11 +140,7 @@ class SubjectPipeline:
                 self._parents[part.channel.name] = part.channel.parent
                 if self._curves.takes(analysis_for(self._settings, part.channel).delta_window):
                     self._correlated.add(part.channel.name)
-            series = self._series()
-            if any(each.channel.kind == "sbp" for each in series):
-                for each in series:
-                    if each.channel.kind in pairing.KINDS:
-                        each.keep_history()
+            self._paired |= pairing.prepare(self._series())
         track.sent = channel  # It is equal, and from now on is recognised without comparing.
         return track
 
@@ -157,7 +153,7 @@ class SubjectPipeline:
         track.is_routine = (
             len(self.tracks) == 1
             and isinstance(track.stage, Series)
-            and track.channel.kind != "sbp"
+            and not self._paired
             and not self._correlated
         )
         if self._outages.stalled:
@@ -273,17 +269,27 @@ class SubjectPipeline:
                 self._curves.add(record.channel, record.t, record.delta)
             if record.kind in ("sbp", "dbp"):
                 self._add_quartiles(record)
-            if record.kind == "sbp" and isinstance(series := self.part(record.channel), Series):
-                self._unpaired.append((record, series))
+            excused = self._is_excused(record)
+            if record.channel in self._paired:
+                self._unpaired.append(pairing.Waiting(record, excused))
             else:
-                records += self._observed(record)
+                records += self._observed(record, excused)
         return records
 
-    def _observed(self, reading: Reading) -> list[Record]:
-        seen = _without_values(reading) if self._standby else reading
-        excused = reading.quality == "gap" and self._outages.explain(reading)
-        parent = self._parents.get(reading.channel)
-        return [reading, *self.alerts.observe(seen, parent, excused=excused)]
+    def _is_excused(self, reading: Reading) -> bool:
+        """Whether an outage or its waveform has the alert for this reading's bad quality.
+
+        Ask as soon as the reading is made: the answer must not depend on how long it then waits.
+        """
+        if reading.quality == "gap" and self._outages.explain(reading):
+            return True
+        return not self.alerts._reports(self._seen(reading), self._parents.get(reading.channel))
+
+    def _seen(self, reading: Reading) -> Reading:
+        return _without_values(reading) if self._standby else reading
+
+    def _observed(self, reading: Reading, excused: bool) -> list[Record]:
+        return [reading, *self.alerts.observe(self._seen(reading), excused=excused)]
 
     def _add_quartiles(self, reading: Reading) -> None:
         about = self._about
@@ -294,27 +300,13 @@ class SubjectPipeline:
         ):
             reading.companions.update(published.fields())
 
-    def _series(self) -> dict[Series, bool]:
-        """Each beat series, and whether it has stalled."""
-        parts = ((part, track.stalled) for track in self.tracks.values() for part in track.parts)
-        return {part: stalled for part, stalled in parts if isinstance(part, Series)}
+    def _series(self) -> dict[Site, Series]:
+        return {site: each for t in self.tracks.values() for site, each in t.series.items()}
 
     def _pair(self) -> list[Record]:
-        stalled = self._series()
-        records: list[Record] = []
-        waiting, self._unpaired = self._unpaired, deque()
-        for reading, series in waiting:
-            others = pairing.partners(series, stalled)
-            awaited = [other.t for other in others.values() if not stalled[other]]
-            if (
-                min(awaited, default=math.inf) < reading.t - 1e-6
-                and series.t < reading.t + FAR_BEHIND
-            ):
-                self._unpaired.append((reading, series))
-                continue
-            pairing.complete(reading, others)
-            records += self._observed(reading)
-        return records
+        stalled = {site for t in self.tracks.values() if t.stalled for site in t.series}
+        done, self._unpaired = pairing.complete(self._unpaired, self._series(), stalled)
+        return [record for each in done for record in self._observed(*each)]
 
 
 def _without_values(reading: Reading) -> Reading:
@@ -329,4 +321,4 @@ def _time_reached(channels: list[tuple[bool, float]]) -> float:
     """The time that all channels have reached. Each is given as (has stalled, its time)."""
     leader = max((t for _, t in channels), default=-math.inf)
     slowest = min((t for stalled, t in channels if not stalled), default=leader)
-    return max(slowest, leader - FAR_BEHIND)
+    return max(slowest, leader - pairing.FAR_BEHIND)

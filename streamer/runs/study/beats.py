@@ -12,10 +12,9 @@ from algorithms.jit import Floats
 from streamer.core.records import Quality
 from streamer.measures.companions import BeatWindow, companions
 from streamer.measures.kinds import BEAT_SERIES
-from streamer.pipeline import Analysis
+from streamer.measures.paired import Site, paired_measures, partners_of
 from streamer.pipeline.meter import INSTANT
 from streamer.pipeline.series.stage import Series
-from streamer.pipeline.subject.pairing import paired_measures
 from streamer.pipeline.waveform.beats import PAUSE_SECONDS
 from streamer.runs.study import measuring
 from streamer.runs.study.measuring import Measurement
@@ -30,8 +29,9 @@ class BeatCollector:
     It runs on the thread that pushes the stage's beats.
     """
 
-    def __init__(self, stage: Series, analysis: Analysis, segments: Segments) -> None:
-        self.channel, self._analysis, self._segments = stage.channel, analysis, segments
+    def __init__(self, stage: Series, site: Site, segments: Segments) -> None:
+        self.channel, self._analysis, self._site = site.channel, site.analysis, site
+        self._segments = segments
         self._times, self._values, self._follows = array("d"), array("d"), array("b")
         self._holes: list[tuple[float, float, int, str]] = []
         """The times between which beats were lost, how many, and why."""
@@ -48,8 +48,8 @@ class BeatCollector:
             yield segment
             i = np.searchsorted(times, segment.end)
 
-    def measure(self, segment: Segment, partners: Mapping[str, "BeatCollector"]) -> Measurement:
-        """`partners` are the series, by kind, that a systolic one is paired with."""
+    def measure(self, segment: Segment, series: Mapping[Site, "BeatCollector"]) -> Measurement:
+        """`series` are all the subject's, among which this one finds its partners."""
         beats, lost = self._kept_in(segment), self._lost_in(segment)
         result = Measurement(self.channel, self._analysis, segment)
         if parent := self.channel.parent:
@@ -61,9 +61,10 @@ class BeatCollector:
         if self.channel.kind in BEAT_SERIES and len(beats.values) >= FEWEST_FOR_COMPANIONS:
             (usual,) = companions(self.channel.kind, [beats], self._analysis.detrend)
             result.companions = usual | result.companions
-            if self.channel.kind == "sbp":
-                others = {kind: other._kept_in(segment)[:2] for kind, other in partners.items()}
-                result.companions |= paired_measures(beats.times, beats.values, others, segment.end)
+            partners = partners_of(self._site, series)
+            result.companions |= paired_measures(
+                self._site, beats[:2], partners, lambda other: series[other]._kept_in(segment)[:2]
+            )
         return result
 
     def _take(self, t: float, value: float, lost: int, verdict: Quality) -> None:

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from streamer.core.events import Channel, Chunk
 from streamer.pipeline import analysis_for
-from streamer.pipeline.series.stage import Series
-from streamer.pipeline.subject import pairing
 from streamer.pipeline.subject.pipeline import ChannelPipeline
+from streamer.pipeline.waveform.stage import Waveform
 from streamer.runs.study.beats import BeatCollector
 from streamer.runs.study.measuring import Measurement
 from streamer.runs.study.segments import Extents, Segment, Segments
@@ -27,15 +26,15 @@ class _Track:
     ) -> None:
         self.pipeline = ChannelPipeline(settings, channel)
         self.waveform: WaveformCollector | None = None
-        self.series: list[BeatCollector] = []
-        for part in self.pipeline.parts:
-            analysis = analysis_for(settings, part.channel)
-            if isinstance(part, Series):
-                self.series.append(BeatCollector(part, analysis, segments))
-            elif only is None or part.channel.name in only:
-                self.waveform = WaveformCollector(part, analysis, segments)
+        self.series = {
+            site: BeatCollector(each, site, segments) for site, each in self.pipeline.series.items()
+        }
+        if isinstance(stage := self.pipeline.stage, Waveform):
+            if only is None or stage.channel.name in only:
+                analysis = analysis_for(settings, stage.channel)
+                self.waveform = WaveformCollector(stage, analysis, segments)
             else:
-                part.meter.mute()
+                stage.meter.mute()
 
     def push(self, chunk: Chunk) -> None:
         if self.waveform:
@@ -64,15 +63,15 @@ def measure_subject(
         if chunk.t <= segments.end + READ_BEYOND:
             channel = replace(chunk.channel, source="")  # A device may come back by another input.
             if channel not in tracks:
-                tracks[channel] = _Track(settings, channel, segments, only)
+                tracks[channel] = _Track(settings, chunk.channel, segments, only)
             tracks[channel].push(chunk)
     waveforms = {
         t: {m.segment: m for m in t.waveform.finish()} for t in tracks.values() if t.waveform
     }
     segments.extents, last = extents, extents.last
-    series = [each for track in tracks.values() for each in track.series]
+    series = {site: each for track in tracks.values() for site, each in track.series.items()}
     found = {segment for measured in waveforms.values() for segment in measured}
-    found |= {segment for each in series for segment in each.segments()}
+    found |= {segment for each in series.values() for segment in each.segments()}
     if not found and segments.start < last and any(t.pipeline.failure for t in tracks.values()):
         found = set(filter(None, [segments.at(segments.start)]))
 
@@ -86,9 +85,9 @@ def measure_subject(
         if track.waveform:
             absent.refuse("gap", "It has no samples in this segment.")
             yield waveforms[track].get(segment, absent)
-        for each in track.series:
+        for each in track.series.values():
             if only is None or each.channel.name in only:
-                yield each.measure(segment, pairing.partners(each, series))
+                yield each.measure(segment, series)
 
     results = [m for s in sorted(found) for track in tracks.values() for m in of_track(track, s)]
     with_example: set[str] = set()

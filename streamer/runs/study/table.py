@@ -31,6 +31,8 @@ _GROUPS = ("leading", "subject", "curve", "companions", "cohort", "settings", "c
 _PAIRS = {"band": "low high", "range": "low high", "fit": "from to", "fast_fit": "from to"}
 _OF_WINDOWS = ("window", "delta_window", "hop")
 _OF_WAVEFORMS = ("band", "notch", "find_hum", "decimate", "bridge", "fast_fit", "fast_stripe")
+_OF_MEASURES = {"transit_from": "transit_time", "path_length": "pulse_wave_velocity"}
+"""Settings that have a column only where their measure has one."""
 
 Row = dict[str, Json]
 """A row's cells, by the group of columns that they are in."""
@@ -92,6 +94,8 @@ def _settings(result: Measurement) -> Json:
         if name in _PAIRS:
             ends = value if isinstance(value, tuple) else (None, None)
             cells |= zip((f"{name}_{end}" for end in _PAIRS[name].split()), ends, strict=True)
+        elif name in _OF_MEASURES:
+            cells |= {name: value} if _OF_MEASURES[name] in result.companions else {}
         elif name not in ("beats", "measures"):
             is_unset = value == "auto" or (name == "notch" and not value)
             cells[name] = None if is_unset else value

@@ -4,7 +4,14 @@ from collections import Counter
 from collections.abc import Container, Iterable
 
 from streamer.core.events import Channel, Chunk
-from streamer.pipeline.analysis import analysis_for, as_configured, derived_channels, lookback
+from streamer.measures.paired import every_partner, partners_of
+from streamer.pipeline.analysis import (
+    analysis_for,
+    as_configured,
+    derived_channels,
+    lookback,
+    sites_of,
+)
 from streamer.runs.study.measuring import Measurement, longest_whole
 from streamer.runs.study.segments import Extents, Plan, Segments
 from streamer.runs.study.stored import for_device
@@ -61,7 +68,8 @@ class ShortChannels:
         for subject in dict.fromkeys(channel.subject for channel in self._chunks):
             own = [channel for channel in self._chunks if channel.subject == subject]
             only = {n for c in own for n in self._measurable(c) if (subject, n) not in complete}
-            needed = [c for c in own if not c.rate or only.intersection(self._measurable(c))]
+            wanted = only | self._partners(own, only)
+            needed = [c for c in own if not c.rate or wanted.intersection(self._measurable(c))]
             chunks = [chunk for channel in needed for chunk in self._chunks[channel]]
             if only:
                 segments = Segments(Plan(), (), min(c.t for c in chunks), Extents.of(chunks))
@@ -70,6 +78,13 @@ class ShortChannels:
 
     def _settings(self, subject: str) -> Settings:
         return self._of_stay.get(subject, self._shared)
+
+    def _partners(self, sent: list[Channel], names: set[str]) -> set[str]:
+        """The names of the series with which those of these names are paired."""
+        settings = self._settings(sent[0].subject)
+        sites = [site for c in sent for site in sites_of(settings, as_configured(settings, c))]
+        chosen = (partners_of(site, sites) for site in sites if site.channel.name in names)
+        return {other.channel.name for partners in chosen for other in every_partner(partners)}
 
     def _measurable(self, sent: Channel) -> list[str]:
         """The names of the channel and of its beat series, less a waveform that is too long."""
