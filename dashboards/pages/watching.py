@@ -114,7 +114,7 @@ def conditions(in_force: list[Threshold], measures: dict[str, Measure]) -> dict[
         for name, side, _ in threshold.conditions:
             rule = f"{measure.short} {_amount(threshold, measure)}"
             what = "some alerts are raised" if name in needs else f"{rule} alerts"
-            needs[name] = f"{what} only {side} this line"
+            needs[name] = f"{what} only {side} this"
     return needs
 
 

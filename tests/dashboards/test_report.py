@@ -1,3 +1,4 @@
+import shutil
 from importlib.metadata import version
 
 import numpy as np
@@ -11,7 +12,7 @@ from streamer.core.errors import UserError
 from streamer.core.records import Marker
 from streamer.sources.files import ReadOptions
 from tests.dashboards.monitor import alert, channel, reading
-from tests.support import SAMPLES
+from tests.support import ROOT, SAMPLES
 
 MARKUP = "<img src=x onerror=alert(1)></svg></title>"
 
@@ -74,6 +75,16 @@ def test_a_short_recording_has_its_whole_numbers_and_the_rules_in_force(tmp_path
     assert f"<b>{row.ci:.2f}</b>" in text
     assert f"95 % interval {row.ci_low:.2f} to {row.ci_high:.2f}" in text
     assert "below its baseline" in text
+
+
+def test_a_session_of_release_1_0_is_reported_with_the_rules_of_that_release(tmp_path):
+    path = tmp_path / "old.entropulse"
+    shutil.copy(ROOT / "tests/fixtures/sessions/format1.entropulse", path)
+    write_report(path, out := tmp_path / "report.html")
+    rules = [line.strip() for line in out.read_text("utf-8").splitlines() if "Alerts on:" in line]
+    assert any("complexity index 60 % below its baseline for 15 min" in line for line in rules)
+    for later in ("short-window entropy", "irregularity", "within-cycle δ", "ordinary beats"):
+        assert not any(later in line for line in rules)
 
 
 def test_it_writes_no_html_under_another_formats_name(monitor, tmp_path):
