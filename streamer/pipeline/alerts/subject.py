@@ -62,7 +62,7 @@ class SubjectAlerts:
             channel, reports = self._channel(_WHOLE_SUBJECT), False
         else:
             channel = self._channel(record.channel, record.kind)
-            reports = not excused and self._reports(record, parent)
+            reports = not excused and self.reports(record, parent)
         steps = channel.clear_if_orphaned(record.t, "Its rule is gone.")
         steps += channel.observe(record, technical=reports)
         if isinstance(record, Reading) and (record.failures or self._failing):
@@ -84,7 +84,7 @@ class SubjectAlerts:
                 self._failing.remove(stand_in)
         return steps
 
-    def _reports(self, reading: Reading, parent: str | None) -> bool:
+    def reports(self, reading: Reading, parent: str | None) -> bool:
         """Whether this channel raises the technical alert for its own bad signal.
 
         One loose lead should be one alert. So a derived series does not report a fault of its

@@ -84,7 +84,7 @@ class Series:
         self.t = -math.inf
         self.verdict = "ok"
         self.tap = None
-        self.hands_over_beats = channel.kind == "sbp"
+        self.hands_over_beats = False
         self._lost_since_beat = 0
         self._recent = RecentBeats() if channel.kind == "rr" else None
         self._scale = 1000 * (seconds_per(channel.unit) or 1e-3) if channel.kind == "rr" else 1.0

@@ -283,7 +283,7 @@ class SubjectPipeline:
         """
         if reading.quality == "gap" and self._outages.explain(reading):
             return True
-        return not self.alerts._reports(self._seen(reading), self._parents.get(reading.channel))
+        return not self.alerts.reports(self._seen(reading), self._parents.get(reading.channel))
 
     def _seen(self, reading: Reading) -> Reading:
         return _without_values(reading) if self._standby else reading

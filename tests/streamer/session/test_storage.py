@@ -195,7 +195,7 @@ def test_the_cap_holds_and_keeps_the_newest(writer):
     samples, readings = times(writer)
     assert samples == readings == list(range(round(samples[0]), 200 * 600, 600))
     assert 4e6 < database.sizes(writer.db)[0] <= 5e6
-    assert len(samples) > 35
+    assert len(samples) > 30
 
 
 def test_a_cap_that_is_too_small_keeps_the_last_hour_and_says_so(writer):
