@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from streamer.core.records import Priority
 from streamer.measures import BUILT_IN, Measure
-from streamer.measures.kinds import Kind
+from streamer.measures.kinds import KINDS, Kind
 from streamer.settings.base import Table
 
 Sensitivity = Literal["quiet", "standard", "high"]
@@ -44,6 +44,8 @@ class Rule(Table):
     name: str | None = Field(default=None, pattern=r"^[A-Za-z0-9_-]{1,40}$")
     """Names its thresholds, as in own_NAME_drop, so that a subject's settings can change them.
     Without it, the metric does."""
+    title: str | None = Field(default=None, min_length=1, max_length=80)
+    """What the pages call it, in a few plain words. {kind} stands for the kind of channel."""
     min_heart_rate: float | None = Field(default=None, gt=0)
     """Of intervals, count only readings whose `heart_rate` is at least this."""
     min_heart_rate_rise: float | None = None
@@ -60,6 +62,20 @@ class Rule(Table):
     def measure(self) -> Measure:
         """The declaration of what it watches. The `Settings` that hold it know a user's own."""
         return self._measure or BUILT_IN.get(self.metric) or Measure(self.metric, self.metric, ())
+
+    def title_on(self, kind: Kind | None) -> str:
+        """What it is called on a channel of this kind.
+
+        >>> Rule(metric="ci", drop=0.5, title="Loss in {kind}").title_on("sbp")
+        'Loss in systolic pressure'
+        >>> Rule(metric="rmssd", below=10).title_on("rr")
+        'RMSSD is low'
+        """
+        if self.title:
+            return self.title.replace("{kind}", KINDS[kind].title if kind else "all channels")
+        low, high = (self.drop, self.below) != (None, None), (self.rise, self.above) != (None, None)
+        state = "out of range" if low and high else "low" if low else "high"
+        return f"{self.measure.heading} is {state}"
 
     def watching(self, measure: Measure | None) -> Self:
         """A copy that knows the declaration of its metric."""

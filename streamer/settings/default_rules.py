@@ -1,5 +1,6 @@
 """Each kind's default rules at each sensitivity. docs/alerts.md gives the reasons."""
 
+from functools import partial
 from typing import Literal
 
 from streamer.measures.kinds import Kind
@@ -7,30 +8,50 @@ from streamer.settings.alerts import Rule, Sensitivity
 
 _Rules = dict[Kind, tuple[Rule, ...]]
 
-_LOSS = Rule(name="loss", metric="ci", drop=0.45, hold=120, max_drift=0.25)
-_LASTING_LOSS = Rule(name="lasting_loss", metric="ci", drop=0.6, hold=900)
+_loss = partial(Rule, name="loss", title="Loss of complexity in {kind}", metric="ci")
+
+_LOSS = _loss(drop=0.45, hold=120, max_drift=0.25)
+_LASTING_LOSS = _loss(
+    name="lasting_loss", title="Lasting loss of complexity in {kind}", drop=0.6, hold=900
+)
 _RELEASE_1_0: _Rules = {
-    "eeg": (Rule(name="loss", metric="sampen", drop=0.15, hold=60),),
+    "eeg": (_loss(metric="sampen", drop=0.15, hold=60),),
     "ecg": (
-        Rule(name="index", metric="ci", drop=0.25, rise=0.8, spread=3, hold=75, priority="high"),
+        Rule(
+            name="index",
+            title="ECG pattern has changed",
+            metric="ci",
+            drop=0.25,
+            rise=0.8,
+            spread=3,
+            hold=75,
+            priority="high",
+        ),
     ),
-    "abp": (Rule(name="loss", metric="ci", drop=0.5, spread=4, hold=120),),
-    "ppg": (Rule(name="loss", metric="ci", drop=0.5, spread=4, hold=120),),
-    "resp": (Rule(name="loss", metric="ci", drop=0.6, spread=4, hold=180, priority="low"),),
-    "signal": (Rule(name="loss", metric="ci", drop=0.3, spread=3, hold=30),),
+    "abp": (_loss(drop=0.5, spread=4, hold=120),),
+    "ppg": (_loss(drop=0.5, spread=4, hold=120),),
+    "resp": (_loss(drop=0.6, spread=4, hold=180, priority="low"),),
+    "signal": (_loss(drop=0.3, spread=3, hold=30),),
     "rr": (_LOSS, _LASTING_LOSS),
     "sbp": (_LOSS, _LASTING_LOSS),
     "dbp": (_LOSS, _LASTING_LOSS),
-    "series": (Rule(name="loss", metric="ci", drop=0.45, hold=120),),
+    "series": (_loss(drop=0.45, hold=120),),
 }
 
-_DEEP_LOSS = Rule(name="deep_loss", metric="ci", drop=0.65, hold=60)
+_DEEP_LOSS = _loss(name="deep_loss", title="Deep loss of complexity in {kind}", drop=0.65, hold=60)
 _COLLAPSE = Rule(
-    name="collapse", metric="sampen_fast", drop=0.75, min_heart_rate_rise=0.4, hold=0, recovery=120
+    name="collapse",
+    title="Sudden surge in heart rate",
+    metric="sampen_fast",
+    drop=0.75,
+    min_heart_rate_rise=0.4,
+    hold=0,
+    recovery=120,
 )
 # A sinus rhythm is most erratic when it is slow, so a slow one must stay irregular for longer.
 _RHYTHM = Rule(
     name="rhythm",
+    title="Rhythm has turned irregular",
     metric="irregularity",
     above=0.5,
     min_heart_rate=70,
@@ -38,11 +59,19 @@ _RHYTHM = Rule(
     armed_after=180,
     recovery=300,
 )
-_SLOW_RHYTHM = Rule(name="slow_rhythm", metric="irregularity", above=0.5, hold=300, armed_after=180)
+_SLOW_RHYTHM = Rule(
+    name="slow_rhythm",
+    title="Rhythm has stayed irregular",
+    metric="irregularity",
+    above=0.5,
+    hold=300,
+    armed_after=180,
+)
 # Noise changes an ECG's shape too, but the beats go on through it. So a small change counts only
 # where they do not.
 _SHAPE = Rule(
     name="shape",
+    title="ECG has lost its usual beats",
     metric="delta_fast",
     drop=0.05,
     rise=0.1,
@@ -53,7 +82,14 @@ _SHAPE = Rule(
     priority="high",
 )
 _WIDENING = Rule(
-    name="widening", metric="delta_fast", drop=0.15, spread=3, hold=30, recovery=60, priority="high"
+    name="widening",
+    title="ECG has changed shape",
+    metric="delta_fast",
+    drop=0.15,
+    spread=3,
+    hold=30,
+    recovery=60,
+    priority="high",
 )
 
 
