@@ -151,6 +151,13 @@ class Marker:
     t: float
     text: str
     source: str = ""
+    duration: float = 0.0
+    """In seconds, for a note on a stretch of time."""
+
+    @property
+    def is_bad(self) -> bool:
+        """Whether it marks a stretch that studies leave out. The rule is MNE's."""
+        return self.text[:3].casefold() == "bad"
 
 
 Record = Reading | Beat | Synchrony | Alert | Marker

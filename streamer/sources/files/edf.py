@@ -216,7 +216,7 @@ def _blocks(
     for first, records in edf.blocks():
         onsets, annotations = edf.annotations(records)
         block: Piece = [
-            selection.marker(a.onset - zero, a.text)
+            selection.marker(a.onset - zero, a.text, a.duration)
             for a in annotations
             if not (own and own.stands_for_samples(a))
         ]

@@ -70,8 +70,8 @@ def raw_contents(
         tracks.append(Track(signal, int(raw.n_times), functools.partial(part, row, scale)))
     notes = raw.annotations
     markers = [
-        (float(onset - raw.first_time), str(text))
-        for onset, text in zip(notes.onset, notes.description, strict=True)
+        (float(onset - raw.first_time), str(text), float(lasts))
+        for onset, text, lasts in zip(notes.onset, notes.description, notes.duration, strict=True)
     ]
     began = raw.info["meas_date"]
     origin = began.timestamp() + raw.first_time if began else None

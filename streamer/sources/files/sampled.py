@@ -112,10 +112,13 @@ def track_contents(
     source: Source,
     format_name: str,
     tracks: Sequence[Track],
-    markers: Iterable[tuple[float, str]] = (),
+    markers: Iterable[tuple[float, str] | tuple[float, str, float]] = (),
     origin: float | None = None,
 ) -> Contents:
-    """The contents of a file whose tracks all begin at t = 0. `markers` are times and texts."""
+    """The contents of a file whose tracks all begin at t = 0.
+
+    Each of the `markers` is a time, a text and perhaps a duration.
+    """
     tracks = [track for track in tracks if track.length > 0]
     if not tracks:
         raise source.error("it holds no samples. Export or copy it again.")

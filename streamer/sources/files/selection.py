@@ -97,8 +97,12 @@ class Selection:
         assert rate
         return Chunk(channel, samples, t, t + np.arange(len(samples)) / rate, missing)
 
-    def marker(self, t: float, text: str) -> Marker:
-        return Marker(self._subject, max(0.0, t) * self.time_scale, printable(text, 500), "file")
+    def marker(self, t: float, text: str, duration: float = 0.0) -> Marker:
+        start, scale = max(0.0, t), self.time_scale
+        duration = max(0.0, duration + t - start) if duration < float("inf") else 0.0
+        return Marker(
+            self._subject, start * scale, printable(text, 500), "file", round(duration * scale, 6)
+        )
 
     def _asked_for(self) -> list[int]:
         chosen: list[int] = []
