@@ -11,6 +11,7 @@ from streamer.core.records import Reading
 from streamer.pipeline.series.recent import RHYTHM_BEATS
 from streamer.settings.alerts import AlertSettings, Rule
 from streamer.settings.default_rules import DEFAULT_RULES
+from streamer.settings.released_rules import RELEASE_1_0
 
 FIFTH = (0.8, 1.2)
 MOVED = {
@@ -46,7 +47,7 @@ class Variant:
             change = {self.key: self.value} if (kind, rule.name) == (self.kind, self.rule) else {}
             return rule.model_copy(update={"kind": kind, **change})
 
-        defaults = DEFAULT_RULES[self.sensitivity]
+        defaults = DEFAULT_RULES.get(self.sensitivity, RELEASE_1_0)
         rules = [moved(kind, rule) for kind in defaults for rule in defaults[kind]]
         return AlertSettings(defaults=False, rules=rules)
 

@@ -52,6 +52,8 @@ def _settings_of(stored: str, measures: tuple[Measure, ...]) -> Settings:
     alerts = fields.get("alerts", {})
     if alerts.get("defaults") and "sensitivity" not in alerts:  # Release 1.0 had no such key.
         alerts["defaults"] = "1.0"
+    elif alerts.get("defaults") is True and "plugins" not in fields:  # Nor had 1.1 this one.
+        alerts["defaults"] = "1.1"
     described = {"stored": {measure.name: measure for measure in measures}}
     return Settings.model_validate_json(json.dumps(fields), context=described)
 

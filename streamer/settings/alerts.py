@@ -106,8 +106,8 @@ class Rule(Table):
 
 
 class AlertSettings(Table):
-    defaults: bool | Literal["1.0"] = True
-    """Use each kind's default rules beside your own. "1.0" gives those of release 1.0."""
+    defaults: bool | Literal["1.0", "1.1"] = True
+    """Use each kind's default rules beside your own. "1.0" or "1.1" gives that release's."""
     sensitivity: Sensitivity = "standard"
     """How readily the default rules alert: quiet, standard, or high for someone lying in bed."""
     baseline_minutes: float = Field(default=60, ge=2, le=10_000)

@@ -8,7 +8,7 @@ from typing import Literal
 from streamer.measures import Measure
 from streamer.measures.kinds import Kind
 from streamer.settings.alerts import AlertSettings, Rule
-from streamer.settings.default_rules import DEFAULT_RULES
+from streamer.settings.default_rules import EVERY_SET, default_rules
 from streamer.settings.subjects import SubjectSettings
 
 Side = Literal["drop", "rise", "below", "above"]
@@ -75,9 +75,8 @@ def thresholds_for(
     """
     about = about or SubjectSettings()
     rules = [(name, r) for name, r in _own_rules(settings) if r.matches(subject, channel, kind)]
-    if kind and settings.defaults:
-        sensitivity = about.sensitivity or settings.sensitivity
-        defaults = DEFAULT_RULES["1.0" if settings.defaults == "1.0" else sensitivity]
+    if kind:
+        defaults = default_rules(settings.defaults, about.sensitivity or settings.sensitivity)
         rules += [(f"{kind}_{rule.name}", rule) for rule in defaults.get(kind, ())]
     thresholds = []
     for name, rule in rules:
@@ -93,7 +92,7 @@ def thresholds_for(
 def check_threshold_keys(settings: AlertSettings, subjects: Mapping[str, SubjectSettings]) -> None:
     """Raise ValueError if a subject changes a threshold that no rule has."""
     rules = list(_own_rules(settings))
-    for defaults in DEFAULT_RULES.values():
+    for defaults in EVERY_SET:
         rules += [(f"{kind}_{rule.name}", rule) for kind in defaults for rule in defaults[kind]]
     known = {key for name, rule in rules for key, _ in _keys(name, rule)}
     for subject, about in subjects.items():

@@ -139,6 +139,13 @@ def test_every_usual_measure_is_described_and_has_a_column(first):
         assert sorted(schema.measure_columns(session.db)) == sorted(usual)
 
 
+@pytest.mark.parametrize(("name", "release"), [("format1", "1.0"), ("format2", "1.1")])
+def test_a_session_keeps_the_default_rules_of_its_release(name, release, tmp_path):
+    path = shutil.copy(ROOT / f"tests/fixtures/sessions/{name}.entropulse", tmp_path / "s")
+    with Session(path) as session:
+        assert session.settings().alerts.defaults == release
+
+
 def test_format_2_opens_with_its_stays_and_resumes(tmp_path):
     """Synthetic signals: a stay of someone aged 70, then a second that ends with an alert open."""
     path = shutil.copy(ROOT / "tests/fixtures/sessions/format2.entropulse", tmp_path / "s")
