@@ -10,6 +10,7 @@ from tornado.iostream import IOStream
 from tornado.tcpclient import TCPClient
 from tornado.web import RequestHandler
 
+from streamer.core import background
 from streamer.fleet.coordinator import Shard
 
 _CONNECT_SECONDS = 3.0
@@ -44,8 +45,8 @@ class Relay(RequestHandler):
         with closing(upstream), closing(self.detach()) as browser:
             upstream.write(request)
             directions = [(upstream, browser), *([(browser, upstream)] if upgrading else [])]
-            jobs = [asyncio.create_task(_copy(*direction)) for direction in directions]
-            jobs.append(asyncio.create_task(_until_moved(shard)))
+            jobs = [background.task("relay", _copy(*direction)) for direction in directions]
+            jobs.append(background.task("relay", _until_moved(shard)))
             await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
             jobs[-1].cancel()  # The copies end with their streams.
 

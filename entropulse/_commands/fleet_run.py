@@ -12,6 +12,7 @@ from dashboards.fleet.site import serving
 from dashboards.server.listening import listen, password_for, tls_for, url_for
 from entropulse._commands.headless import USUAL_PORT
 from entropulse._commands.serving import open_browser, with_address
+from streamer.core import background
 from streamer.fleet import cluster
 from streamer.fleet.coordinator import Shard
 from streamer.fleet.run import own_file, planned, running, watching_monitor
@@ -57,7 +58,7 @@ async def _run(
 ) -> None:
     with watching_monitor(settings, shards) as monitor:
         async with running(shards, settings, flags.scheduler, flags.workers or len(shards)) as tls:
-            watching = asyncio.create_task(asyncio.to_thread(monitor.run, stop))
+            watching = background.task("watch on the shards", asyncio.to_thread(monitor.run, stop))
             try:
                 with serving(shards, own_file(settings), pages, listener, tls):
                     _announce(url_for(pages, listener.getsockname()[1]), flags)
@@ -73,7 +74,7 @@ def _announce(url: str, flags: FleetFlags) -> None:
         return
     log.info("The dashboard is at %s", url)
     if flags.browser:
-        threading.Thread(target=open_browser, args=(url,), daemon=True).start()
+        background.start("browser", open_browser, url)
 
 
 async def _until_the_end(

@@ -1,7 +1,6 @@
 """/healthz and /metrics for a monitor that runs without its dashboard."""
 
 import logging
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
@@ -11,6 +10,7 @@ from pathlib import Path
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from dashboards.server.listening import listen, password_for, tls_for
+from streamer.core import background
 from streamer.core.errors import UserError
 from streamer.core.guesses import Guesses
 from streamer.core.records import to_json
@@ -93,7 +93,7 @@ def health_endpoint(path: Path, settings: DashboardSettings) -> Iterator[None]:
     with Server(listener.getsockname(), Handler, bind_and_activate=False) as server:
         server.socket.close()
         server.socket = listener
-        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        background.start("health endpoint", server.serve_forever, 0.05)
         address = f"{'https' if tls else 'http'}://{settings.host}:{listener.getsockname()[1]}"
         log.info("Headless: /healthz and /metrics are at %s", address)
         try:

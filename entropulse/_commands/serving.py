@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dashboards.server.process import DashboardProcess
+from streamer.core import background
 from streamer.core.children import supervised as supervised
 from streamer.settings.dashboard import DashboardSettings
 from streamer.settings.loading import validate
@@ -38,7 +39,7 @@ def dashboard(path: Path, settings: DashboardSettings, *, browser: bool) -> Iter
             open_browser(process.url)
 
     with supervised(process, "dashboard") as done:
-        threading.Thread(target=announce, args=(done,), daemon=True).start()
+        background.start("announcing the dashboard", announce, done)
         yield
 
 

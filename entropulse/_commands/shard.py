@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+from streamer.core import background
 from streamer.core.children import Parent
 from streamer.core.errors import UserError
 from streamer.fleet.hosting import Orders
@@ -55,7 +56,7 @@ def _run(parent: Parent, orders: Orders, stop: threading.Event) -> None:
     plan = orders.plan
     shared = SharedFolder(plan.shared / plan.name)
     ownership = Ownership(plan.name, plan.folder.resolve(), shared, orders.claim)
-    threading.Thread(target=_keep_in_touch, args=(parent, ownership), daemon=True).start()
+    background.start("keeping in touch", _keep_in_touch, parent, ownership)
     from streamer.runs.monitor.run import Monitor
 
     parts = ownership.prepare_file()
@@ -82,7 +83,7 @@ def main() -> None:
         parent.receive()
         stop.set()
 
-    threading.Thread(target=await_stop, daemon=True).start()
+    background.start("awaiting the stop", await_stop)
     try:
         _run(parent, orders, stop)
     except (UserError, OSError) as error:

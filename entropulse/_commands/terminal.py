@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
+from streamer.core import background
+
 _OURS = ("entropulse", "dashboards", "streamer")
 
 
@@ -75,7 +77,7 @@ def stop_on_signals() -> threading.Event:
 
     def handle(*_: object) -> None:
         # From another thread: this one may have been interrupted holding the event's lock.
-        threading.Thread(target=stop.set, daemon=True).start()
+        background.start("stop", stop.set)
 
     signal.signal(signal.SIGINT, handle)
     signal.signal(signal.SIGTERM, handle)

@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, Protocol
 
+from streamer.core import background
 from streamer.core.errors import UserError
 
 log = logging.getLogger(__name__)
@@ -57,15 +58,15 @@ class ChildProcess:
     def receive(self, timeout: float | None = None) -> Any:
         """The child's next message. A child that sends none within `timeout` is killed."""
         assert self._process.stdout
-        deadline = threading.Timer(timeout or 0, self._process.kill)
+        answered = threading.Event()
         if timeout is not None:
-            deadline.start()
+            background.start("deadline", lambda: answered.wait(timeout) or self._process.kill())
         try:
             return pickle.load(self._process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError) as error:
             raise ChildEndedError from error
         finally:
-            deadline.cancel()
+            answered.set()
 
     def stop(self) -> None:
         """Kill it. A child must therefore hold nothing that a kill would lose."""
@@ -80,7 +81,8 @@ class Parent:
     """The child's handle on its parent. Make it first, before any heavy import.
 
     A thread of its own reads the parent's messages, and ends this process when the parent's end
-    of the pipe closes, as it does however the parent dies.
+    of the pipe closes, as it does however the parent dies. The death of any background thread
+    ends the process too, since the parent can notice that and start it again.
     """
 
     def __init__(self) -> None:
@@ -93,7 +95,8 @@ class Parent:
         os.close(nothing)
         os.dup2(2, 1)
         self._messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, args=(incoming,), daemon=True).start()
+        background.listen(lambda *_: os._exit(1))
+        background.start("link to the parent", self._listen, incoming)
 
     def _listen(self, incoming: BinaryIO) -> None:
         try:
@@ -146,7 +149,7 @@ def supervised(service: Service, name: str) -> Iterator[threading.Event]:
                     log.error("%s", error)
 
     service.start()
-    threading.Thread(target=watch, name=f"{name} supervisor", daemon=True).start()
+    background.start(f"{name} supervisor", watch)
     try:
         yield done
     finally:

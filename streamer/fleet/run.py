@@ -12,6 +12,7 @@ from typing import Any
 
 import filelock
 
+from streamer.core import background
 from streamer.core.errors import UserError
 from streamer.fleet import cluster
 from streamer.fleet.coordinator import Shard
@@ -115,7 +116,7 @@ async def running(
             for s in shards
             for job in (s.keep_running, s.follow, s.collect_parts, s.tell_changes)
         ]
-        tasks = [asyncio.create_task(job) for job in (*jobs, _stay_connected(shards, options))]
+        tasks = [background.task("fleet", job) for job in (*jobs, _stay_connected(shards, options))]
         try:
             yield shards[0].client.connection_args.get("ssl_context")
         finally:

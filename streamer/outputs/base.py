@@ -6,6 +6,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from streamer.core import background
 from streamer.core.events import Channel
 from streamer.core.records import Record
 
@@ -24,7 +25,7 @@ class Output(ABC):
         self.dropped = 0
         self._failures = 0
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+        self._thread = background.Thread(f"{name} output", self._run)
 
     def start(self) -> None:
         self._thread.start()

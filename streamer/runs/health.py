@@ -30,6 +30,8 @@ def healthz(session: Session) -> tuple[bool, Json]:
     # The monotonic clock is shared by a machine's processes, and setting the time leaves it alone.
     elif abs(time.monotonic() - status["monotonic"]) > STALE_SECONDS:
         state = "stale"
+    elif status.get("failed"):
+        state = "failed"
     elif status["phase"] != "running":
         state = "starting"
     else:

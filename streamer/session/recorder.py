@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 
+from streamer.core import background
 from streamer.core.events import Chunk, Command
 from streamer.core.records import Alert, Marker
 from streamer.session.retention import Retention
@@ -74,7 +75,7 @@ class Recorder:
         self._trimmed = self._woke = 0.0
         self._changed = threading.Condition()
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self._thread = background.Thread("recorder", self._run)
 
     def start(self) -> None:
         """On return, `requests` holds those that an earlier run left undone."""

@@ -5,7 +5,6 @@ import hashlib
 import logging
 import os
 import ssl
-import threading
 from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -17,6 +16,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from streamer.core import background
 from streamer.core.errors import UserError
 from streamer.settings.mqtt import ConnectionSettings
 from streamer.transports.mqtt_client import Client, NoAnswerError, NoProgressError
@@ -189,17 +189,7 @@ class _DaemonThreads(ThreadPoolExecutor):
     """aiomqtt connects on an executor. A host that never answers must not hold up the exit."""
 
     def submit(self, work: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
-        future: Future[_T] = Future()
-        future.set_running_or_notify_cancel()
-
-        def call() -> None:
-            try:
-                future.set_result(work(*args, **kwargs))
-            except BaseException as error:
-                future.set_exception(error)
-
-        threading.Thread(target=call, name="mqtt connect", daemon=True).start()
-        return future
+        return background.call("mqtt connect", lambda: work(*args, **kwargs))
 
 
 def new_loop() -> asyncio.AbstractEventLoop:

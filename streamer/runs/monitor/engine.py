@@ -64,7 +64,7 @@ class Engine:
         self._stepper = Stepper(self.pipeline)
         self._watchdog = Watchdog(settings.monitor)
         self._watchdog.follow(open_alerts)
-        self._selfcheck = SelfCheck(settings.monitor, repr(clock.origin), open_alerts)
+        self.selfcheck = SelfCheck(settings.monitor, repr(clock.origin), open_alerts)
         self._requests = Requests(
             recorder.requests, settings, self.pipeline, self._watchdog, self._inputs.forget
         )
@@ -108,7 +108,7 @@ class Engine:
             now = self._clock.now()
             self._recorder.suspended(now - seconds, now)
             self._watchdog.excuse(now)
-            self._selfcheck.suspended(now, seconds)
+            self.selfcheck.suspended(now, seconds)
             text = f"The monitor was suspended for {seconds:.0f} s"
             self._own_events += [
                 Command("suspended", "", round(now, 6), seconds=seconds),
@@ -182,7 +182,7 @@ class Engine:
         update = self._stepper.push(events, now, self._map)
         update.requests_done, self._requests.done = self._requests.done, 0
         for command in own:
-            update.records += self._selfcheck.command(command)
+            update.records += self.selfcheck.command(command)
         for command in commands:
             self._follow_up(command, now)
         if self._standbys.subjects:
@@ -221,7 +221,7 @@ class Engine:
         disk = self._recorder.failure
         self.notice_suspension()
         needed = [status for status in statuses if self._inputs.is_needed(status, self._is_away)]
-        update.records += self._selfcheck.check(
+        update.records += self.selfcheck.check(
             self._clock.now(), self._lag, disk, needed, self._outputs, self._recorder.storage
         )
         self._report(update, "running", statuses)
@@ -240,7 +240,8 @@ class Engine:
             "phase": phase,
             "monotonic": time.monotonic(),
             "lag": round(self._lag, 3),
-            "behind": self._selfcheck.behind,
+            "behind": self.selfcheck.behind,
+            "failed": bool(self.selfcheck.dead),
             "inbox": self._inbox.depth,
             "backlog": self._recorder.backlog,
             "unsaved": self._recorder.unsaved,

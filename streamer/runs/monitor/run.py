@@ -4,11 +4,12 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
+from streamer.core import background
 from streamer.core.clock import SessionClock
 from streamer.core.errors import UserError
 from streamer.core.records import Marker, Record
@@ -32,21 +33,6 @@ log = logging.getLogger(__name__)
 
 _SLOW_START_SECONDS = 2.0
 _DRAIN_SECONDS = 0.4
-
-
-def _in_background(work: Callable[[], None]) -> Future[None]:
-    """Do `work` on a daemon thread, which unlike an executor's cannot hold up the exit."""
-    future: Future[None] = Future()
-
-    def run() -> None:
-        try:
-            work()
-            future.set_result(None)
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
 
 
 class Monitor:
@@ -128,6 +114,7 @@ class Monitor:
             session.open_alerts(),
             pool.map,
         )
+        stack.enter_context(background.listening(self._engine.selfcheck.died))
 
     def _close_file(self) -> None:
         if self._recorder_is_stuck():
@@ -191,7 +178,7 @@ class Monitor:
         self, work: Callable[[], None], phase: str, if_slow: str, stop: threading.Event
     ) -> bool:
         """Do `work` while the heartbeat goes on. False if `stop` came first."""
-        future = _in_background(work)
+        future = background.call(phase, work)
         began = beaten = time.monotonic()
         self._engine.heartbeat(phase)
         while not future.done():
@@ -207,7 +194,7 @@ class Monitor:
         return True
 
     def _shut_down(self, *, drain: bool) -> None:
-        stopping = [_in_background(entry.stop) for entry in self._inputs]
+        stopping = [background.call(entry.name, entry.stop) for entry in self._inputs]
         deadline = time.monotonic() + _DRAIN_SECONDS
         try:
             while drain and time.monotonic() < deadline:
@@ -225,6 +212,6 @@ class Monitor:
             for output in self._outputs:
                 output.join(max(0.0, deadline - time.monotonic()))
             self._stored = self._recorder.stop(1.0)
-            wait([_in_background(entry.close) for entry in self._inputs], timeout=0.3)
+            wait([background.call(entry.name, entry.close) for entry in self._inputs], timeout=0.3)
             if not self._stored:
                 log.error("The end of the run could not be stored: %s.", self._recorder.failure)

@@ -33,14 +33,16 @@ class Trouble:
 
 
 class SelfCheck:
-    """Raises and clears the alerts about the monitor itself: suspension, lag, disk, inputs and
-    outputs.
+    """Raises and clears the alerts about the monitor itself: suspension, lag, disk, inputs,
+    outputs and threads.
 
     The engine calls it on its own thread, twice a second.
     """
 
     def __init__(self, settings: MonitorSettings, salt: str, open_alerts: Sequence[Alert]) -> None:
         self.behind = False
+        self.dead: dict[str, Trouble] = {}
+        """The background work that an error has ended. Only a restart brings it back."""
         self._behind_seconds = settings.behind_seconds
         self._woke, self._slept = -math.inf, 0.0
         own = [alert for alert in open_alerts if not alert.subject]
@@ -51,6 +53,14 @@ class SelfCheck:
     def suspended(self, now: float, seconds: float) -> None:
         """The process has just woken."""
         self._woke, self._slept = now, seconds
+
+    def died(self, name: str, error: BaseException) -> None:
+        """Safe to call from any thread."""
+        self.dead[f"{name} thread"] = Trouble(
+            "failed",
+            f"A part of the monitor ({name}) has stopped on an error ({type(error).__name__}). "
+            "Restart the monitor, and report the error that is in its log.",
+        )
 
     def command(self, command: Command) -> list[Alert]:
         return self._faults.command(command)
@@ -65,7 +75,7 @@ class SelfCheck:
         storage: Storage | None = None,
     ) -> list[Alert]:
         """`disk` is why nothing can be stored, if so. Leave out inputs that are down on purpose."""
-        troubles = self._storage_troubles(storage) if storage else {}
+        troubles = self.dead.copy() | (self._storage_troubles(storage) if storage else {})
         self.behind = lag > self._behind_seconds / (4 if self.behind else 1)
         if self.behind:
             troubles["monitor"] = Trouble(

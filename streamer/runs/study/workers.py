@@ -6,7 +6,6 @@ worker unless the script guards against it.
 
 import os
 import signal
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
@@ -18,6 +17,7 @@ from multiprocessing.connection import Connection
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
+from streamer.core import background
 from streamer.runs.study.source import Outcome, Task
 
 Work = Callable[[Task], Outcome]
@@ -87,4 +87,4 @@ def _start_worker(parent: Connection) -> None:
             parent.recv()
         os._exit(1)
 
-    threading.Thread(target=exit_with_parent, daemon=True).start()
+    background.start("watch on the parent", exit_with_parent)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streamer.core import background
 from streamer.core.events import Channel
 from streamer.senders import open_sender
 from streamer.senders.player import Piece, paced
@@ -63,8 +64,7 @@ class SimulatedWard:
         self._tag = secrets.token_hex(3)  # Two demos on one machine must not hear each other.
         self._begun, self._stop = threading.Event(), threading.Event()
         self._threads = [
-            threading.Thread(target=self._send, args=(device,), name=device.name, daemon=True)
-            for device in self._devices
+            background.Thread(device.name, self._send, device) for device in self._devices
         ]
 
     def _stream_name(self, device: SimulatedDevice) -> str:

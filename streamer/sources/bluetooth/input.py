@@ -6,6 +6,7 @@ import threading
 import time
 from dataclasses import replace
 
+from streamer.core import background
 from streamer.core.accounts import InputStatus
 from streamer.settings.inputs import BluetoothSettings
 from streamer.sources.base import Batch, Inbox
@@ -54,9 +55,7 @@ class BluetoothInput:
         self._unsent: Batch | None = None
         self._status = InputStatus(name, "waiting", self._missing())
         self._stop, self._handed_over = threading.Event(), threading.Event()
-        self._thread = threading.Thread(
-            target=lambda: asyncio.run(self._run()), name=name, daemon=True
-        )
+        self._thread = background.Thread(name, lambda: asyncio.run(self._run()))
 
     def start(self) -> None:
         self._thread.start()
@@ -78,7 +77,7 @@ class BluetoothInput:
         self._roster.release(subject)
 
     async def _run(self) -> None:
-        search = asyncio.create_task(self._search())
+        search = background.task(f"{self.name} search", self._search())
         while not self._stop.is_set():
             await asyncio.sleep(_TICK_SECONDS)
             self._hand_over(final=False)
@@ -120,7 +119,7 @@ class BluetoothInput:
             except Exception as error:  # Each system's Bluetooth raises errors of its own.
                 self._in_range, self._failure = [], explain(error)
             for strap in self._choose([d for d in self._in_range if d.matches(self._settings)]):
-                self._connections[strap.subject] = asyncio.create_task(strap.follow(radio))
+                self._connections[strap.subject] = background.task(self.name, strap.follow(radio))
             rested = time.monotonic() + _REST_SECONDS
             await asyncio.sleep(_RETRY_SECONDS)
             while time.monotonic() < rested and self._all_connected():

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.core import background
 from streamer.sources.base import Batch, Inbox
 from streamer.sources.lsl.description import Description
 from streamer.sources.lsl.link import Link
@@ -72,7 +73,7 @@ class Follower:
         self.clock_is_known = False
         self._retired = self._dropping = False
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"lsl {stream.name}", daemon=True)
+        self._thread = background.Thread(f"lsl {stream.name}", self._run)
 
     @property
     def alive(self) -> bool:

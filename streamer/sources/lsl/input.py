@@ -9,7 +9,7 @@ from functools import partial
 from itertools import cycle
 from typing import Any, NamedTuple
 
-from streamer.core import descriptors
+from streamer.core import background, descriptors
 from streamer.core.accounts import InputStatus
 from streamer.settings.inputs import LslSettings
 from streamer.sources.base import Inbox
@@ -77,7 +77,7 @@ class LslInput:
         self._stop = threading.Event()
 
     def start(self) -> None:
-        threading.Thread(target=self._run, name=self.name, daemon=True).start()
+        background.start(self.name, self._run)
 
     def stop(self) -> None:
         with self._lock:

@@ -11,6 +11,7 @@ from functools import partial
 
 import aiomqtt
 
+from streamer.core import background
 from streamer.core.accounts import InputStatus, StreamStatus
 from streamer.settings.mqtt import MqttSettings
 from streamer.sources.base import Batch, Inbox
@@ -74,7 +75,7 @@ class MqttInput:
         self._lock = threading.Lock()
         self._stopping, self._stopped = threading.Event(), threading.Event()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=lambda: run(self._run()), name=name, daemon=True)
+        self._thread = background.Thread(name, lambda: run(self._run()))
 
     def start(self) -> None:
         self._thread.start()
@@ -107,7 +108,7 @@ class MqttInput:
             self._accounts_due = -math.inf
 
     async def _run(self) -> None:
-        connecting = asyncio.create_task(self._stay_connected())
+        connecting = background.task(self.name, self._stay_connected())
         while not self._closing.is_set():
             hurry = not self._stopped.is_set() and self._hand_over() and self._intake.backlog
             self._acknowledge()
