@@ -122,6 +122,8 @@ class Command:
     """For ``configure``: the fields of ``SubjectSettings`` to change, with their new values."""
     stay: int | None = None
     """The number of the stay that it is meant for. If that has ended, the monitor ignores it."""
+    user: str | None = None
+    """Who gave it, if they logged in by name."""
 
 
 Event = Chunk | Marker | Stall | Command

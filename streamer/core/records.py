@@ -139,6 +139,8 @@ class Alert:
     """When a silence ends, by the session clock."""
     event: str | None = None
     """Shared by the alerts of one subject that belong together. None in sessions of release 1.0."""
+    by: str | None = None
+    """Who answered the alert in this step, if they logged in by name."""
 
 
 @dataclass(slots=True)
@@ -218,5 +220,5 @@ def as_dict(record: Record, origin: float | None = None) -> Json:
 
 def alert_from(fields: Json) -> Alert:
     """The inverse of `as_dict` for an alert."""
-    fields = {"event": None, **fields}
+    fields = {"event": None, "by": None, **fields}
     return Alert(**{name: fields[name.removesuffix("_")] for name in Alert.__slots__})

@@ -32,6 +32,7 @@ _WHOLE = {
     "states": "1",
     "positions": "1",
     "deliveries": "1",
+    "paging": "1",
     "alerts": f"""id IN (SELECT id FROM open_alerts) OR id > max(
         (SELECT min(delivered) FROM deliveries WHERE key LIKE '%/alerts'),
         (SELECT max(id) FROM alerts) - {_MOST_UNDELIVERED})""",
@@ -43,6 +44,7 @@ _CHANGED = {
     "states": "subject IN (SELECT subject FROM alerts WHERE id > :alerts)",
     "positions": "t >= :since",
     "deliveries": "1",
+    "paging": "t >= :since",
     "alerts": "id > :alerts",
 }
 _LEFT_OUT = {"runs": {"settings": "'{}'", "status": "'{}'"}}

@@ -21,7 +21,16 @@ _ADDED_IN_2 = (
 )
 _USUAL = [each for each in BUILT_IN.values() if each.kinds and not each.optional]
 """The measures that every file has a column for."""
-_MEASURES = "measures (name TEXT PRIMARY KEY, title TEXT, unit TEXT, description TEXT NOT NULL)"
+_TABLES_OF_3 = {
+    "measures": "name TEXT PRIMARY KEY, title TEXT, unit TEXT, description TEXT NOT NULL",
+    "audit": """id INTEGER PRIMARY KEY AUTOINCREMENT, unix REAL NOT NULL, user TEXT NOT NULL,
+        address TEXT NOT NULL, action TEXT NOT NULL, subject TEXT NOT NULL, detail TEXT NOT NULL,
+        refusal TEXT""",
+    "paging": "receiver TEXT, event TEXT, t REAL, state TEXT, PRIMARY KEY (receiver, event)",
+    "verdicts": """id INTEGER PRIMARY KEY AUTOINCREMENT, alert TEXT NOT NULL, verdict TEXT NOT NULL,
+        note TEXT NOT NULL, user TEXT NOT NULL, time REAL NOT NULL""",
+}
+"""The columns of each table that format 3 adds. In earlier files they read as empty."""
 _STAYS = """stays (
     name TEXT PRIMARY KEY,
     subject TEXT NOT NULL,
@@ -42,7 +51,9 @@ def _to_format_2(db: sqlite3.Connection) -> None:
 
 
 def _to_format_3(db: sqlite3.Connection) -> None:
-    db.execute(f"CREATE TABLE {_MEASURES}")
+    for table, columns in _TABLES_OF_3.items():
+        db.execute(f"CREATE TABLE {table} ({columns})")
+    db.execute("ALTER TABLE markers ADD COLUMN duration REAL NOT NULL DEFAULT 0")
     describe(db, _USUAL)
 
 
@@ -126,10 +137,12 @@ def view_as_current(db: sqlite3.Connection) -> None:
     summaries = ", ".join(
         f"0 AS {m}_n, 0.0 AS {m}_sum, NULL AS {m}_min, NULL AS {m}_max" for m in absent
     )
+    tables = "".join(f"CREATE TEMP TABLE {t} ({columns});" for t, columns in _TABLES_OF_3.items())
     db.executescript(
-        f"""PRAGMA temp_store = MEMORY; CREATE TEMP TABLE {_MEASURES};
+        f"""PRAGMA temp_store = MEMORY; {tables}
             {f"CREATE TEMP TABLE {_STAYS};" if format_of(db) < 2 else ""}
             CREATE TEMP VIEW readings AS SELECT *, {values} FROM main.readings;
+            CREATE TEMP VIEW markers AS SELECT *, 0.0 AS duration FROM main.markers;
             CREATE TEMP VIEW minutes AS SELECT *, {summaries} FROM main.minutes;"""
     )
     db.executemany(
@@ -140,7 +153,7 @@ def view_as_current(db: sqlite3.Connection) -> None:
 
 def drop_views(db: sqlite3.Connection) -> None:
     """Undo `view_as_current`, once a monitor has upgraded the file."""
-    db.executescript(
-        """DROP TABLE IF EXISTS temp.stays; DROP TABLE temp.measures;
-           DROP VIEW temp.readings; DROP VIEW temp.minutes;"""
-    )
+    for table in ("stays", *_TABLES_OF_3):
+        db.execute(f"DROP TABLE IF EXISTS temp.{table}")
+    for view in ("readings", "markers", "minutes"):
+        db.execute(f"DROP VIEW temp.{view}")

@@ -41,7 +41,7 @@ def set_apart(db: sqlite3.Connection, stay: Stay) -> None:
     while db.execute(taken, (name,)).fetchone():
         name += "+"
     names = {"old": stay.name, "new": name}
-    for table in ("channels", "alerts", "synchrony", "markers"):
+    for table in ("channels", "alerts", "synchrony", "markers", "audit"):
         db.execute(f"UPDATE {table} SET subject = :new WHERE subject = :old", names)
     db.execute(
         """UPDATE journal SET detail = json_set(detail, '$.subject', :new)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from streamer.core.events import Channel, Event
 from streamer.core.records import Json, Record
+from streamer.session.audit import Deed
 from streamer.settings.stays import Stay
 
 Key = tuple[str, str]
@@ -24,6 +25,9 @@ class Update:
     positions: dict[str, Json] = field(default_factory=dict)
     progress: dict[Key, tuple[float | None, float | None]] = field(default_factory=dict)
     deliveries: dict[str, int] = field(default_factory=dict)
+    paging: dict[Key, Json | None] = field(default_factory=dict)
+    """What each receiver of pages knows of each event. None once the event is over."""
+    audit: list[Deed] = field(default_factory=list)
     requests_done: int = 0
     """The id of the last request that is among the events."""
     inputs: list[Json] | None = None
@@ -46,6 +50,8 @@ class Update:
         self.positions |= later.positions
         self.progress |= later.progress
         self.deliveries |= later.deliveries
+        self.paging |= later.paging
+        self.audit += later.audit
         self.requests_done = later.requests_done or self.requests_done
         self.inputs = self.inputs if later.inputs is None else later.inputs
         self.status = later.status or self.status

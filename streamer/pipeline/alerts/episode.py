@@ -15,9 +15,9 @@ def alert_id(salt: str, subject: str, channel: str, class_: str, t: float) -> st
 
 
 def stepped(alert: Alert, state: AlertState, t: float, message: str | None = None) -> Alert:
-    t = round(max(t, alert.t), 6)
+    t, message = round(max(t, alert.t), 6), message or alert.message
     return replace(
-        alert, step=alert.step + 1, state=state, t=t, message=message or alert.message, until=None
+        alert, step=alert.step + 1, state=state, t=t, message=message, until=None, by=None
     )
 
 
@@ -31,9 +31,9 @@ def answered(alert: Alert, command: Command) -> Alert | None:
     if command.alert != alert.id:
         return None
     if command.action == "acknowledge" and alert.state != "acknowledged":
-        return stepped(alert, "acknowledged", command.t)
+        return replace(stepped(alert, "acknowledged", command.t), by=command.user)
     if command.action == "silence" and command.until is not None:
-        return replace(stepped(alert, "silenced", command.t), until=command.until)
+        return replace(stepped(alert, "silenced", command.t), until=command.until, by=command.user)
     if command.action == "unsilence" and alert.state == "silenced":
-        return stepped(alert, "raised", command.t)
+        return replace(stepped(alert, "raised", command.t), by=command.user)
     return None
