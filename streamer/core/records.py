@@ -16,6 +16,16 @@ Quality = Literal[
 ]
 AlertState = Literal["raised", "acknowledged", "silenced", "cleared"]
 Priority = Literal["low", "medium", "high"]
+Closing = Literal["discharge", "standby", "left", "reset", "rule_off", "rule_gone"]
+CLOSINGS: dict[Closing, str] = {
+    "discharge": "The subject was discharged.",
+    "standby": "The subject was put in standby.",
+    "left": "The subject has left.",
+    "reset": "The baseline was reset.",
+    "rule_off": "Its threshold was turned off.",
+    "rule_gone": "Its rule is gone.",
+}
+"""How the last message of such an alert begins. Releases 1.0 and 1.1 stored only these words."""
 
 # The library's results have the same two limits. Importing them here would load numba.
 LINEAR_R2 = 0.9
@@ -141,6 +151,17 @@ class Alert:
     """Shared by the alerts of one subject that belong together. None in sessions of release 1.0."""
     by: str | None = None
     """Who answered the alert in this step, if they logged in by name."""
+    rule: str | None = None
+    """The rule that raised it, such as ``rr_collapse``. None for a technical alert."""
+    title: str | None = None
+    """That rule's title."""
+    closed: Closing | None = None
+    """On a ``cleared`` step, what ended the alert if the signal did not recover."""
+
+    @property
+    def onset(self) -> float:
+        """The time by which every page, report and log names the alert."""
+        return self.t if self.since is None else self.since
 
 
 @dataclass(slots=True)
@@ -219,6 +240,8 @@ def as_dict(record: Record, origin: float | None = None) -> Json:
 
 
 def alert_from(fields: Json) -> Alert:
-    """The inverse of `as_dict` for an alert."""
-    fields = {"event": None, "by": None, **fields}
-    return Alert(**{name: fields[name.removesuffix("_")] for name in Alert.__slots__})
+    """The inverse of `as_dict` for an alert. A field that an earlier release lacked is None."""
+    alert = Alert(**{name: fields.get(name.removesuffix("_")) for name in Alert.__slots__})  # type: ignore[arg-type]
+    if alert.state == "cleared" and "closed" not in fields:
+        alert.closed = next((c for c in CLOSINGS if alert.message.startswith(CLOSINGS[c])), None)
+    return alert

@@ -4,7 +4,16 @@ from dataclasses import replace
 from typing import Literal, get_args
 
 from streamer.core.events import Command
-from streamer.core.records import Alert, Json, Priority, Reading, Synchrony, alert_from, as_dict
+from streamer.core.records import (
+    Alert,
+    Closing,
+    Json,
+    Priority,
+    Reading,
+    Synchrony,
+    alert_from,
+    as_dict,
+)
 from streamer.measures import Measure
 from streamer.measures.kinds import WAVEFORMS, Kind
 from streamer.pipeline.alerts import episode, wording
@@ -159,6 +168,8 @@ class ChannelAlerts:
             priority=priority,
             value=value,
             baseline=baseline.value,
+            rule=watch.key.rpartition("_")[0],
+            title=watch.rule.title_on(self.kind),
         )
         return [alert]
 
@@ -221,7 +232,7 @@ class ChannelAlerts:
             return []
         self._shown = None
         if command.action == "release":
-            return self.end(command.t, "The subject has left.")
+            return self.end(command.t, "left")
         if command.action in ("pin", "unpin"):
             for baseline in self._baselines.values():
                 baseline.pinned = command.action == "pin"
@@ -230,16 +241,15 @@ class ChannelAlerts:
             for watch in self._watches:
                 if watch.relative or watch.rule.armed_after:
                     watch.timer = Timer()
-            if not self._any_active():
-                return self.clear("physiological", command.t, "The baseline was reset.")
+            return self.close_if_orphaned(command.t, "reset")
         return []
 
-    def end(self, t: float, why: str) -> list[Alert]:
-        """Clear the open alerts and start every hold again, so that what persists raises afresh."""
+    def end(self, t: float, closing: Closing) -> list[Alert]:
+        """Close the open alerts and start every hold again, so that what persists raises afresh."""
         self._signal, self._t, self._step = Timer(), None, 0.0
         for watch in self._watches:
             watch.timer = Timer(inside=watch.timer.inside)
-        return [step for class_ in list(self.open) for step in self.clear(class_, t, why)]
+        return [episode.closed(self.open.pop(class_), t, closing) for class_ in list(self.open)]
 
     def state(self) -> Json:
         return {
@@ -267,11 +277,11 @@ class ChannelAlerts:
                 if (watch.metric, watch.cause) == (alert.metric, alert.cause) and not was_there:
                     watch.timer.active, watch.timer.since = True, alert.since
 
-    def clear_if_orphaned(self, t: float, why: str) -> list[Alert]:
-        """Clear an open physiological alert that has no rule left that could clear it."""
+    def close_if_orphaned(self, t: float, closing: Closing) -> list[Alert]:
+        """Close an open physiological alert that has no rule left that could clear it."""
         if "physiological" not in self.open or self._any_active():
             return []
-        return self.clear("physiological", t, why)
+        return [episode.closed(self.open.pop("physiological"), t, closing)]
 
 
 def _trusted(record: Reading | Synchrony, measure: Measure) -> float | None:

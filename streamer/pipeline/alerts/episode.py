@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import replace
 
 from streamer.core.events import Command
-from streamer.core.records import Alert, AlertState
+from streamer.core.records import CLOSINGS, Alert, AlertState, Closing
 from streamer.core.wording import duration
 
 
@@ -22,8 +22,13 @@ def stepped(alert: Alert, state: AlertState, t: float, message: str | None = Non
 
 
 def cleared(alert: Alert, t: float, why: str) -> Alert:
-    lasted = duration(t - (alert.t if alert.since is None else alert.since))
+    lasted = duration(t - alert.onset)
     return stepped(alert, "cleared", t, f"{why} It lasted {lasted}.")
+
+
+def closed(alert: Alert, t: float, closing: Closing) -> Alert:
+    """The last step of an alert whose signal was not seen to recover."""
+    return replace(cleared(alert, t, CLOSINGS[closing]), closed=closing)
 
 
 def answered(alert: Alert, command: Command) -> Alert | None:

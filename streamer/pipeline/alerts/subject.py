@@ -1,7 +1,7 @@
 """A subject's alerts."""
 
 from streamer.core.events import Command, Stall
-from streamer.core.records import Alert, Json, Reading, Synchrony
+from streamer.core.records import Alert, Closing, Json, Reading, Synchrony
 from streamer.core.wording import duration
 from streamer.measures.kinds import Kind
 from streamer.pipeline.alerts.channel import MEASURE_FAILED, ChannelAlerts
@@ -63,7 +63,7 @@ class SubjectAlerts:
         else:
             channel = self._channel(record.channel, record.kind)
             reports = not excused and self.reports(record, parent)
-        steps = channel.clear_if_orphaned(record.t, "Its rule is gone.")
+        steps = channel.close_if_orphaned(record.t, "rule_gone")
         steps += channel.observe(record, technical=reports)
         if isinstance(record, Reading) and (record.failures or self._failing):
             steps += self._judge_measures(record)
@@ -148,10 +148,10 @@ class SubjectAlerts:
         self._changed.update(self._channels)
         return self._grouped([s for each in self._channels.values() for s in each.command(command)])
 
-    def end(self, t: float, why: str) -> list[Alert]:
-        """Clear every open alert, as for a discharge or a standby. The baselines are kept."""
+    def end(self, t: float, closing: Closing) -> list[Alert]:
+        """Close every open alert, as for a discharge or a standby. The baselines are kept."""
         self._changed.update(self._channels)
-        return self._grouped([s for each in self._channels.values() for s in each.end(t, why)])
+        return self._grouped([s for each in self._channels.values() for s in each.end(t, closing)])
 
     def configure(self, about: SubjectSettings | None, t: float) -> list[Alert]:
         """Apply the subject's new settings, keeping the baselines.
@@ -164,7 +164,7 @@ class SubjectAlerts:
         for name, before in list(self._channels.items()):
             channel = self._new_channel(name, before.kind)
             channel.restore(before.state())
-            steps += channel.clear_if_orphaned(t, "Its threshold was turned off.")
+            steps += channel.close_if_orphaned(t, "rule_off")
         return self._grouped(steps)
 
     def take_state(self) -> dict[str, Json]:

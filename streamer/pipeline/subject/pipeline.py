@@ -183,10 +183,10 @@ class SubjectPipeline:
                 self._about = stay.settings(self._settings)
                 return list(self.alerts.configure(self._about, command.t))
             case "standby":
-                return list(self.alerts.end(command.t, "The subject was put in standby."))
+                return list(self.alerts.end(command.t, "standby"))
             case "discharge":
                 self._standby = True  # Its last readings must not raise an alert.
-                return [*self.finish(), *self.alerts.end(command.t, "The subject was discharged.")]
+                return [*self.finish(), *self.alerts.end(command.t, "discharge")]
             case "suspended":
                 for name, track in self.tracks.items():
                     if track.stage and math.isfinite(t := track.stage.t):

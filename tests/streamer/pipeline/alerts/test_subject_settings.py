@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from streamer.core.events import Stall
-from streamer.core.records import Reading
+from streamer.core.records import Reading, alert_from, as_dict
 from streamer.pipeline.alerts import SubjectAlerts
 from streamer.settings import Settings
 from streamer.settings.alerts import AlertSettings
@@ -48,7 +48,10 @@ def test_an_alert_outlasts_a_change_of_name_or_sensitivity():
 def test_ending_clears_and_what_persists_is_raised_afresh():
     bed = settled(DROP)
     (first,) = bed.see(20, 6)
-    assert states(bed.alerts.end(bed.t, "Standby.")) == [("phys", "cleared")]
+    (last,) = bed.alerts.end(bed.t, "standby")
+    assert (last.state, last.closed, last.rule) == ("cleared", "standby", "own_ci")
+    as_release_1_1_stored_it = {k: v for k, v in as_dict(last).items() if k != "closed"}
+    assert alert_from(as_release_1_1_stored_it) == last
     (second,) = bed.see(30, 6)
     assert (second.baseline, second.step) == (10, 1)
     assert second.event != first.event
