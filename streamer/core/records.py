@@ -180,7 +180,7 @@ class Marker:
     @property
     def is_bad(self) -> bool:
         """Whether it marks a stretch that studies leave out. The rule is MNE's."""
-        return self.text[:3].casefold() == "bad"
+        return self.duration > 0 and self.text[:3].casefold() == "bad"
 
 
 Record = Reading | Beat | Synchrony | Alert | Marker

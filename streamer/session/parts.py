@@ -172,6 +172,7 @@ def _copying(db: sqlite3.Connection) -> list[str]:
         return f"""INSERT OR IGNORE INTO main.{table} ([{"], [".join(names)}])
                    SELECT {values} FROM part.{table} AS own WHERE {condition}"""
 
+    lasts = any(column[1] == "duration" for column in db.execute("PRAGMA part.table_info(markers)"))
     return [
         copy("runs", "id > :after_runs AND id <= :runs"),
         copy("layouts", "id <= :layouts"),
@@ -180,8 +181,8 @@ def _copying(db: sqlite3.Connection) -> list[str]:
         copy("beats", wanted),
         copy("synchrony", "id <= :synchrony"),
         copy("alerts", "id <= :alerts"),
-        f"""INSERT INTO main.markers (subject, t, text, source)
-            SELECT {subject}, t, text, source FROM part.markers AS own
+        f"""INSERT INTO main.markers (subject, t, text, source, duration)
+            SELECT {subject}, t, text, source, {"duration" if lasts else 0} FROM part.markers AS own
             WHERE id <= :markers OR source = 'dashboard'""",
         """UPDATE main.channels AS new SET first_t = min(old.first_t, ifnull(new.first_t, 1e300))
            FROM part.channels AS old

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from streamer.core.events import Channel, Chunk, Stall
+from streamer.core.markers import in_force
 from streamer.core.records import Alert, Json, Marker, alert_from
 from streamer.measures import BUILT_IN, Measure
 from streamer.session import database, journal, schema, stays
@@ -303,8 +304,10 @@ class Session:
         return [alert_from(json.loads(row[0])) for row in rows]
 
     def markers(self) -> list[Marker]:
-        rows = self.db.execute("SELECT subject, t, text, source FROM markers ORDER BY t, id")
-        return [Marker(*row) for row in rows]
+        rows = self.db.execute(
+            "SELECT subject, t, text, source, duration FROM markers ORDER BY t, id"
+        )
+        return in_force(Marker(*row) for row in rows)
 
     def inputs(self) -> list[Json]:
         """The latest run's inputs, each with the fields of ``InputStatus``."""

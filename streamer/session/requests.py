@@ -24,6 +24,7 @@ def request(path: Path, *commands: Command) -> None:
 
 
 def add_marker(path: Path, marker: Marker) -> None:
-    """Store a marker, whether or not a monitor is running."""
-    statement = "INSERT INTO markers (subject, t, text, source) VALUES (?, ?, ?, ?)"
-    _insert(path, statement, (marker.subject, marker.t, marker.text, marker.source))
+    """Store a marker, whether or not a monitor is running. Only format 3 takes a duration."""
+    names = ["subject", "t", "text", "source", *["duration"] * bool(marker.duration)]
+    statement = f"INSERT INTO markers ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})"
+    _insert(path, statement, tuple(getattr(marker, name) for name in names))

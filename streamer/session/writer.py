@@ -29,7 +29,7 @@ _INSERT: dict[type, str] = {
     Beat: "INSERT OR REPLACE INTO beats VALUES {}",
     Synchrony: "INSERT INTO synchrony (subject, t, synchrony, record) VALUES {}",
     Alert: "INSERT INTO alerts (alert, state, subject, t, record) VALUES {}",
-    Marker: "INSERT INTO markers (subject, t, text, source) VALUES {}",
+    Marker: "INSERT INTO markers (subject, t, text, source, duration) VALUES {}",
 }
 _MOST_ROWS = 256
 
@@ -314,7 +314,7 @@ class SessionWriter:
         if isinstance(r, Beat):
             return self._id((r.subject, r.channel)), r.t, r.interval, r.sbp, r.dbp
         if isinstance(r, Marker):
-            return r.subject, r.t, r.text, r.source
+            return r.subject, r.t, r.text, r.source, r.duration
         fields = as_dict(r, self.origin)
         if isinstance(r, Reading):
             metrics = [*map(fields.get, self._columns)]

@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import dataclass
 
+from streamer.core.markers import in_force
 from streamer.core.records import Alert, Marker, alert_from
 from streamer.session.reader import Session
 
@@ -54,11 +55,11 @@ def markers(
 ) -> list[Marker]:
     """The last `most` of the subject's and of everyone's, up to `until`, oldest first."""
     rows = session.db.execute(
-        """SELECT subject, t, text, source FROM markers WHERE subject IN (?, '') AND t <= ?
-           ORDER BY t DESC, id DESC LIMIT ?""",
+        """SELECT subject, t, text, source, duration FROM markers
+           WHERE subject IN (?, '') AND t <= ? ORDER BY t DESC, id DESC LIMIT ?""",
         (subject, until, most),
     ).fetchall()
-    return [Marker(*row) for row in reversed(rows)]
+    return in_force(Marker(*row) for row in reversed(rows))
 
 
 def newest_marker(session: Session) -> int:
