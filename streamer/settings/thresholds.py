@@ -27,6 +27,14 @@ class Threshold:
     amount: float
     """A share of the baseline for a drop or a rise; otherwise a value of the metric."""
     on: bool = True
+    kind: Kind | None = None
+    """Of its channel."""
+
+    @property
+    def title(self) -> str:
+        """That of its rule, with the side if the rule has several."""
+        title = self.rule.title_on(self.kind or self.rule.kind)
+        return f"{title} ({self.side})" if len(_keys("", self.rule)) > 1 else title
 
     @property
     def metric(self) -> str:
@@ -83,18 +91,27 @@ def thresholds_for(
         for key, side in _keys(name, rule):
             amount = about.thresholds.get(key, getattr(rule, side))
             if amount == "off":
-                thresholds.append(Threshold(key, rule, side, getattr(rule, side), on=False))
+                thresholds.append(Threshold(key, rule, side, getattr(rule, side), False, kind))
             else:
-                thresholds.append(Threshold(key, rule, side, amount))
+                thresholds.append(Threshold(key, rule, side, amount, True, kind))
     return thresholds
+
+
+def every_threshold(settings: AlertSettings) -> dict[str, Threshold]:
+    """By key, all that a subject's settings may name."""
+    rules = [(name, rule, rule.kind) for name, rule in _own_rules(settings)]
+    for defaults in EVERY_SET:
+        rules += [(f"{k}_{rule.name}", rule, k) for k in defaults for rule in defaults[k]]
+    return {
+        key: Threshold(key, rule, side, getattr(rule, side), kind=kind)
+        for name, rule, kind in rules
+        for key, side in _keys(name, rule)
+    }
 
 
 def check_threshold_keys(settings: AlertSettings, subjects: Mapping[str, SubjectSettings]) -> None:
     """Raise ValueError if a subject changes a threshold that no rule has."""
-    rules = list(_own_rules(settings))
-    for defaults in EVERY_SET:
-        rules += [(f"{kind}_{rule.name}", rule) for kind in defaults for rule in defaults[kind]]
-    known = {key for name, rule in rules for key, _ in _keys(name, rule)}
+    known = every_threshold(settings).keys()
     for subject, about in subjects.items():
         if unknown := about.thresholds.keys() - known:
             raise ValueError(

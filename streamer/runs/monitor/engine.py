@@ -20,6 +20,7 @@ from streamer.runs.stepper import Stepper
 from streamer.session.reader import StoredChannel
 from streamer.session.recorder import Recorder
 from streamer.session.update import Key, Update
+from streamer.session.views.timeline import Timeline, is_real_time
 from streamer.settings import Settings
 from streamer.settings.stays import Stay
 from streamer.sources.base import Inbox, Input
@@ -52,10 +53,12 @@ class Engine:
         outputs: Sequence[Output],
         open_alerts: Sequence[Alert],
         map: Map = map,
+        *,
+        simulated: bool = False,
     ) -> None:
         self.pipeline = Pipeline(settings, clock.origin)
         self.readings = 0
-        self._clock = clock
+        self._clock, self._simulated = clock, simulated
         self._inbox = inbox
         self._inputs = Inputs(inputs, roster)
         self._recorder = recorder
@@ -271,4 +274,8 @@ class Engine:
             if alert.cause in ("input_down", "output_down"):
                 level = logging.DEBUG  # The input or output has logged it already.
             where = " ".join(filter(None, (alert.subject, alert.channel)))
-            log.log(level, "Alert %s (%s) %s: %s", alert.state, alert.class_, where, alert.message)
+            live = not self._simulated and is_real_time(alert.t, self._clock.now())
+            since = Timeline(self._clock.origin if live else None).at(alert.onset)
+            state = "closed" if alert.closed else alert.state
+            text = f"{where}, since {since}: {alert.message}"
+            log.log(level, "Alert %s (%s) %s", state, alert.class_, text)

@@ -14,7 +14,7 @@ from streamer.pipeline import Pipeline
 from streamer.runs.monitor.watchdog import Watchdog
 from streamer.settings import Settings
 from streamer.settings.stays import STAY_ACTIONS, Stay
-from streamer.settings.subjects import SubjectSettings
+from streamer.settings.thresholds import every_threshold
 
 log = logging.getLogger(__name__)
 
@@ -167,17 +167,22 @@ def _marker_text(command: Command, stay: Stay, settings: Settings) -> str:
     if command.action != "configure":
         texts = {"standby": "Standby began", "resume": "Standby ended", "discharge": "Discharged"}
         return texts[command.action]
-    before, after = (_in_words(each.settings(settings)) for each in (stay, stay.after(command)))
+    before, after = (_in_words(each, settings) for each in (stay, stay.after(command)))
     now = dict.fromkeys(before, "as by default") | after
     changes = (f"{name} {value}" for name, value in now.items() if value != before.get(name))
     return f"Changed: {'; '.join(changes)}"
 
 
-def _in_words(about: SubjectSettings) -> dict[str, str]:
+def _in_words(stay: Stay, settings: Settings) -> dict[str, str]:
     """Each of a subject's settings by its name in a marker, with its value as text."""
+    about, known = stay.settings(settings), every_threshold(settings.alerts)
     fields = about.model_dump(exclude={"thresholds"})
     values = {name.replace("_", " "): value for name, value in fields.items()}
-    values |= {f"threshold {key}": value for key, value in about.thresholds.items()}
+    for key, amount in about.thresholds.items():
+        each = known.get(key)  # Its rule may have left the configuration.
+        is_share = each and (each.side in ("drop", "rise") or each.measure.share)
+        shown = f"{100 * amount:g} %" if is_share and amount != "off" else amount
+        values[f"threshold of “{each.title if each else key}”"] = shown
     return {
         name: f"{value:g}" if isinstance(value, float) else value or "not set"
         for name, value in values.items()

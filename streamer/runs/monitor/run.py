@@ -113,6 +113,7 @@ class Monitor:
             self._outputs,
             session.open_alerts(),
             pool.map,
+            simulated=self._simulated,
         )
         stack.enter_context(background.listening(self._engine.selfcheck.died))
 

@@ -13,6 +13,11 @@ _LAST_DAY = 2**35
 """A Unix time that every platform's calendar still has."""
 
 
+def is_real_time(t: float, clock: float) -> bool:
+    """False where signals have run ahead of the session's clock, as a fast replay does."""
+    return t <= clock + 60
+
+
 @dataclass(frozen=True, slots=True)
 class Timeline:
     origin: float | None = None
@@ -21,7 +26,7 @@ class Timeline:
     @classmethod
     def of(cls, session: Session, run: StoredRun | None, last_t: float) -> Self:
         """The time of day suits only signals that came as they happened."""
-        real_time = run and run.mode == "live" and last_t <= run.heartbeat + 60
+        real_time = run and run.mode == "live" and is_real_time(last_t, run.heartbeat)
         return cls(session.origin if real_time and not session.simulated else None)
 
     def _moment(self, t: float) -> datetime | None:

@@ -174,8 +174,9 @@ def test_a_change_leaves_a_marker_and_a_bad_one_does_nothing(ward):
     ward.ask("configure", changes={"thresholds": {"rr_collapse_drop": 0.5}, "age": None})
     ward.ask("configure", changes={"thresholds": {"ecg_shape_rise": "off"}})
     assert [text for _, text in ward.markers()[1:]] == [
-        "Changed: age not set; threshold rr_collapse_drop 0.5",
-        "Changed: threshold rr_collapse_drop as by default; threshold ecg_shape_rise off",
+        "Changed: age not set; threshold of “Sudden surge in heart rate” 50 %",
+        "Changed: threshold of “Sudden surge in heart rate” as by default; "
+        "threshold of “ECG has lost its usual beats (rise)” off",
     ]
 
 
