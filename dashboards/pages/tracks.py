@@ -26,7 +26,7 @@ _VITAL_SECONDS = 10.0
 """A heart rate or a pressure is that of the beats in this time."""
 
 
-def _seconds(stored: StoredChannel, phone: bool) -> float:
+def seconds_drawn(stored: StoredChannel, phone: bool) -> float:
     """Enough to see single beats, breaths, or the run of a beat series."""
     channel = stored.channel
     least = _FEWEST_SAMPLES / (channel.rate or 1.0)  # A series has about a beat a second.
@@ -60,7 +60,7 @@ def draw_tracks(plot: SignalPlot, snapshot: Snapshot) -> Drawing:
     subject, cursor = focus[0], cursor_of(snapshot, focus[0])
     tracks, rows = [], []
     for stored in _shown(*focus):
-        channel, seconds = stored.channel, _seconds(stored, view.phone)
+        channel, seconds = stored.channel, seconds_drawn(stored, view.phone)
         end = stored.last_t or 0.0 if cursor is None else cursor
         columns = min(_MOST_COLUMNS, view.width)
         trace = signals.trace(snapshot.session, stored, end - seconds, end, columns)
@@ -74,14 +74,14 @@ def draw_tracks(plot: SignalPlot, snapshot: Snapshot) -> Drawing:
                 "track": tracks[-1],
                 "stale": stale,
                 "empty": not np.isfinite(trace.value).any(),
-                "vitals": _vitals(snapshot, subject, stored, tracks[-1], cursor),
+                "vitals": vitals(snapshot, subject, stored, tracks[-1], cursor),
             }
         )
     parts = {"tracks": part("subject_parts.html", "tracks", rows=rows)}
     return Drawing(parts, [partial(plot.show, tracks, 0.75 if view.phone else 1.0)])
 
 
-def _vitals(
+def vitals(
     snapshot: Snapshot,
     subject: SubjectOverview,
     stored: StoredChannel,

@@ -46,7 +46,9 @@ class SignalPlot(Canvas):
     def show(self, tracks: list[Track], height: float = 1.0) -> None:
         """`height` is the share of each track that its trace may fill, from the bottom."""
         self.frame((0, 1), (0, max(1, len(tracks))))
-        self._scales = {track.channel.name: self._scale(track) for track in tracks}
+        self._scales = {
+            t.channel.name: steady_scale(t, self._scales.get(t.channel.name)) for t in tracks
+        }
         lines: list[NDArray[np.float32]] = []
         beats: list[NDArray[np.float32]] = [np.empty((2, 0), np.float32)]
         levels: list[tuple[float, str]] = []
@@ -72,15 +74,16 @@ class SignalPlot(Canvas):
         x, y = np.hstack(beats)
         fill(self._beats, x=x, y=y)
 
-    def _scale(self, track: Track) -> tuple[float, float]:
-        """The track's previous scale while the signal fits it well, so that the trace is steady."""
-        values = track.trace.value[np.isfinite(track.trace.value)]
-        low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
-        spare = max(0.0, KINDS[track.channel.kind].least_range - (high - low)) / 2
-        low, high = low - spare, high + spare
-        bottom, top = self._scales.get(track.channel.name, (0.0, 0.0))
-        edge = 0.03 * (top - bottom)
-        if bottom + edge < low and high < top - edge and high - low > 0.5 * (top - bottom):
-            return bottom, top
-        margin = _HEADROOM * (high - low) or max(1.0, abs(low))
-        return low - margin, high + margin
+
+def steady_scale(track: Track, previous: tuple[float, float] | None) -> tuple[float, float]:
+    """The track's previous scale while the signal fits it well, so that the trace is steady."""
+    values = track.trace.value[np.isfinite(track.trace.value)]
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
+    spare = max(0.0, KINDS[track.channel.kind].least_range - (high - low)) / 2
+    low, high = low - spare, high + spare
+    bottom, top = previous or (0.0, 0.0)
+    edge = 0.03 * (top - bottom)
+    if bottom + edge < low and high < top - edge and high - low > 0.5 * (top - bottom):
+        return bottom, top
+    margin = _HEADROOM * (high - low) or max(1.0, abs(low))
+    return low - margin, high + margin

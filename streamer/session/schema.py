@@ -50,9 +50,14 @@ def _to_format_2(db: sqlite3.Connection) -> None:
     _add_columns(db, _ADDED_IN_2)
 
 
+def add_table(db: sqlite3.Connection, table: str) -> None:
+    """Give a file one of the tables of format 3 if it lacks it. Its format stays what it is."""
+    db.execute(f"CREATE TABLE IF NOT EXISTS {table} ({_TABLES_OF_3[table]})")
+
+
 def _to_format_3(db: sqlite3.Connection) -> None:
-    for table, columns in _TABLES_OF_3.items():
-        db.execute(f"CREATE TABLE {table} ({columns})")
+    for table in _TABLES_OF_3:
+        add_table(db, table)
     db.execute("ALTER TABLE markers ADD COLUMN duration REAL NOT NULL DEFAULT 0")
     describe(db, _USUAL)
 

@@ -24,6 +24,11 @@ class Episode:
         return self.steps[-1]
 
     @property
+    def peak(self) -> Alert:
+        """The latest step that raised it, which has its highest priority."""
+        return next((step for step in reversed(self.steps) if step.state == "raised"), self.first)
+
+    @property
     def t(self) -> float:
         return self.first.t
 

@@ -33,10 +33,14 @@ _PRIORITIES = ("high", "medium", "low")
 _STATES = ("raised", "acknowledged", "silenced")
 
 
-def urgency(alert: Alert) -> tuple[int, bool, int]:
-    """Sorts first those that nobody has answered, then the physiological, then by priority."""
-    technical = alert.class_ == "technical"
-    return _STATES.index(alert.state), technical, _PRIORITIES.index(alert.priority)
+def gravity(alert: Alert) -> tuple[bool, int]:
+    """Sorts the physiological first, then by priority. An answer does not change it."""
+    return alert.class_ == "technical", _PRIORITIES.index(alert.priority)
+
+
+def urgency(alert: Alert) -> tuple[bool, int, int]:
+    """Sorts the gravest first, and among equals those that nobody has answered."""
+    return *gravity(alert), _STATES.index(alert.state)
 
 
 @dataclass(slots=True)
@@ -95,8 +99,9 @@ class SubjectOverview:
         return next((alert for alert in self.alerts if alert.channel == channel), None)
 
     def lead(self) -> StoredChannel:
-        """The channel shown first: one that alerts, or else the first by its kind's rank."""
-        alerting = {alert.channel for alert in self.alerts if alert.class_ == "physiological"}
+        """The channel shown first: that of the gravest alert on the subject, or else by rank."""
+        changes = [a for a in self.alerts if a.class_ == "physiological" and a.channel]
+        alerting = {alert.channel for alert in changes if alert.priority == changes[0].priority}
 
         def rank(stored: StoredChannel) -> tuple[bool, int]:
             # A beat series has readings, with its heart rate, minutes before it has an index.
@@ -128,6 +133,8 @@ class Overview:
     simulated: bool
     measures: dict[str, Measure]
     """By name, the built-in ones and all that the file describes."""
+    onsets: dict[str, float]
+    """Of each open event, by its id. The alert that began it may have cleared since."""
 
     def measures_on(self, channel: Channel | None) -> dict[str, Measure]:
         """The `measures`, in the unit of this channel. Intervals are always measured in ms."""
@@ -171,6 +178,7 @@ class _OpenAlerts:
         self._newest: int | None = None
         self._open: dict[str, Alert] = {}
         self._sorted: list[Alert] = []
+        self.onsets: dict[str, float] = {}
 
     def read(self, session: Session) -> list[Alert]:
         if self._newest is None:
@@ -186,7 +194,20 @@ class _OpenAlerts:
                 del self._open[step.id]
         latest_first = list(self._open.values())[::-1]
         self._sorted = sorted(latest_first, key=urgency)
+        changed = {step.event for step in steps}
+        self.onsets = {
+            a.event: _onset_of_event(session, a) if a.event in changed else self.onsets[a.event]
+            for a in latest_first
+            if a.event
+        }
         return self._sorted
+
+
+def _onset_of_event(session: Session, alert: Alert) -> float:
+    query = """SELECT min(json_extract(record, '$.since')) FROM alerts
+               WHERE subject = ? AND json_extract(record, '$.event') = ?"""
+    (onset,) = session.db.execute(query, (alert.subject, alert.event)).fetchall()[0]
+    return alert.onset if onset is None else float(onset)
 
 
 class OverviewReader:
@@ -247,6 +268,7 @@ class OverviewReader:
             title=session.title,
             simulated=session.simulated,
             measures=BUILT_IN | session.measures(),
+            onsets=self._alerts.onsets,
         )
 
     def _earlier_stays(
