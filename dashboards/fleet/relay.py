@@ -10,6 +10,7 @@ from tornado.iostream import IOStream
 from tornado.tcpclient import TCPClient
 from tornado.web import RequestHandler
 
+from dashboards.server.access import VISITOR_HEADER
 from streamer.core import background
 from streamer.fleet.coordinator import Shard
 
@@ -64,7 +65,7 @@ class Relay(RequestHandler):
         return stream
 
     def _request_for(self, shard: Shard, *, upgrading: bool) -> bytes:
-        """With the shard's password in place of the user's login, which never leaves the fleet."""
+        """With the shard's password and the visitor's name and role. Their login stays here."""
         request = self.request
         headers = {
             name: value
@@ -72,6 +73,7 @@ class Relay(RequestHandler):
             if name in _PASSED_ON or name.startswith("Sec-Websocket-")
         }
         headers["Authorization"] = f"Bearer {shard.plan.password}"
+        headers[VISITOR_HEADER] = request.headers[VISITOR_HEADER]
         if upgrading:
             headers |= {"Connection": "Upgrade", "Upgrade": "websocket"}
         else:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ from tornado.web import Application, RedirectHandler, StaticFileHandler
 from dashboards.fleet.relay import Relay
 from dashboards.fleet.ward import FleetWard
 from dashboards.server import handlers
-from dashboards.server.access import Access, SafetyHeaders
+from dashboards.server.access import Access, SafetyHeaders, visitor_in
+from dashboards.server.accounts import Accounts
 from dashboards.server.listening import password_for, tls_for
 from dashboards.server.source import Source
 from dashboards.text.markup import templates
@@ -49,7 +51,8 @@ class _Handler(handlers.Handler):
 class _WardPage(_Handler):
     def get(self) -> None:
         page = templates.get_template("fleet.html")
-        self.finish(page.render(prefix=self.prefix, locked=self.access.locked))
+        who = {"user": self.visitor.name, "may_act": self.visitor.role == "operator"}
+        self.finish(page.render(who, prefix=self.prefix, locked=self.access.locked))
 
 
 class _WardParts(_Handler):
@@ -129,9 +132,12 @@ class _Site(Application):
         super().__init__(prefixed, transforms=[SafetyHeaders])
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> Any:
+        return self._access.check(request, partial(self._handler_for, request))
+
+    def _handler_for(self, request: HTTPServerRequest) -> Any:
         if refusal := self._refusal(request):
             return self.get_handler_delegate(request, handlers.Refusal, refusal)
-        return super().find_handler(request, **kwargs)
+        return super().find_handler(request)
 
     def _refusal(self, request: HTTPServerRequest) -> dict[str, Any] | None:
         path = request.path.removeprefix(self._prefix)
@@ -139,7 +145,7 @@ class _Site(Application):
             return None
         if objection := self._access.objection(request):
             return {"status": 403, "why": objection, "headers": {}}
-        if path == "/login" or path.startswith("/assets/") or self._access.admits(request):
+        if path == "/login" or path.startswith("/assets/") or visitor_in(request.headers):
             return None
         if (page := path.rpartition("/")[2]) in _PAGES:
             wanted = f"{page}?{request.query}" if request.query and page != "inputs" else ""
@@ -159,7 +165,8 @@ def serving(
     """Serve on the running event loop. A headless fleet has only /healthz and /metrics."""
     for chatty in ("tornado.access", "tornado.general"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
-    access = Access(password_for(settings), settings.origins, listener.getsockname()[1])
+    accounts = Accounts(own_file, password_for(settings), settings.users)
+    access = Access(accounts, settings.origins, listener.getsockname()[1])
     site = _Site(shards, Source(own_file), access, settings.prefix, cluster_tls)
     server = HTTPServer(site, ssl_options=tls_for(settings), max_body_size=_LARGEST_REQUEST)
     listener.setblocking(False)

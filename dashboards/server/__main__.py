@@ -22,14 +22,14 @@ def main() -> None:
         return
     parent.send(listener.getsockname()[1])
     run_in_background()
-    path, settings, password = parent.receive()
+    path, settings, password, relayed = parent.receive()
     # Left in the environment, these would send browsers to other hosts, or turn them away.
     for name in [name for name in os.environ if name.startswith("BOKEH_")]:
         del os.environ[name]
 
     from dashboards.server.application import serve
 
-    asyncio.run(serve(path, settings, password, listener, lambda: parent.send("serving")))
+    asyncio.run(serve(path, settings, password, relayed, listener, lambda: parent.send("serving")))
 
 
 if __name__ == "__main__":

@@ -1,19 +1,23 @@
-"""What a page can ask for. Each goes through the session file."""
+"""What a page can ask for. All goes through `perform`, which checks the role and records it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from dashboards.pages.subject_form import command_from
+from dashboards.server.accounts import Visitor
 from streamer.core.errors import UserError
 from streamer.core.events import Action, Command
 from streamer.core.records import Marker
 from streamer.core.wording import duration
-from streamer.session import requests
+from streamer.session import audit, requests
 from streamer.session.reader import Session
 from streamer.session.views.overview import Overview, SubjectOverview
 
 LONGEST_MARKER = 200
 LONGEST_SILENCE = 24 * 3600
+_MOST_FIELDS, _LONGEST_FIELD = 50, 1000
+"""What is recorded of a request."""
 
 _ON_ALERTS: dict[str, Action] = {a: a for a in ("acknowledge", "silence", "unsilence")}
 _ON_BASELINES: dict[str, Action] = {a: a for a in ("reset", "pin", "unpin")}
@@ -31,11 +35,38 @@ _DONE = {
 }
 
 
-def perform(fields: Mapping[str, str], session: Session, overview: Overview) -> str:
-    """Do what `fields` ask, and say what was done."""
+class NotAllowedError(UserError):
+    """The visitor's role does not allow it."""
+
+
+def perform(
+    visitor: Visitor, fields: Mapping[str, str], session: Session, overview: Overview
+) -> str:
+    """Do what `fields` ask, and say what was done. It is recorded whether done or refused."""
+    detail = {name[:100]: text[:_LONGEST_FIELD] for name, text in [*fields.items()][:_MOST_FIELDS]}
     action = fields.get("action", "")
-    if action == "marker":
-        return _mark(fields, session, overview)
+    ids = fields.get("alerts", "").split()
+    subjects = {alert.subject for alert in overview.alerts if alert.id in ids}
+    refusal: str | None = "The dashboard failed. Its log says why."
+    try:
+        if visitor.role != "operator":
+            raise NotAllowedError("A viewer can change nothing. Log in as an operator.")
+        if action not in ACTIONS:
+            raise UserError("There is no such action. Reload the page.")
+        done, refusal = ACTIONS[action](fields, session, overview, visitor.name), None
+    except UserError as error:
+        refusal = str(error)
+        raise
+    finally:
+        for subject in sorted(subjects) or [detail.get("subject", "")]:
+            deed = visitor.did(action[:100], subject=subject, detail=detail, refusal=refusal)
+            audit.record(session.path, deed)
+    return done
+
+
+def _command(fields: Mapping[str, str], session: Session, overview: Overview, user: str) -> str:
+    """Leave a command in the session file, for the monitor to carry out."""
+    action = fields["action"]
     if action in _ON_ALERTS:
         commands = _on_alerts(_ON_ALERTS[action], fields, overview)
     elif action in _ON_BASELINES:
@@ -50,14 +81,12 @@ def perform(fields: Mapping[str, str], session: Session, overview: Overview) -> 
                 "Nothing has come since the last discharge, so there is no stay to end."
             )
         commands = [Command(_ON_STAYS[action], subject.name, stay=subject.stay.number)]
-    elif action == "configure":
-        commands = [command_from(fields, overview, _current_stay(fields, overview))]
     else:
-        raise UserError("There is no such action. Reload the page.")
+        commands = [command_from(fields, overview, _current_stay(fields, overview))]
     # Left in the file, it would be carried out by surprise when a monitor next resumes it.
     if not overview.running:
         raise UserError("No monitor is running on this session, so nothing was changed.")
-    requests.request(session.path, *commands)
+    requests.request(session.path, *(replace(each, user=user or None) for each in commands))
     command = commands[0]
     return f"Silenced for {duration(command.seconds)}." if command.seconds else _DONE[action]
 
@@ -72,7 +101,7 @@ def _on_alerts(action: Action, fields: Mapping[str, str], overview: Overview) ->
     return [Command(action, alert.subject, alert=alert.id, seconds=seconds) for alert in alerts]
 
 
-def _mark(fields: Mapping[str, str], session: Session, overview: Overview) -> str:
+def _mark(fields: Mapping[str, str], session: Session, overview: Overview, _user: str) -> str:
     subject = _subject(fields, overview)
     text = " ".join(fields.get("text", "").split())
     if not 0 < len(text) <= LONGEST_MARKER:
@@ -106,3 +135,10 @@ def _number(fields: Mapping[str, str], name: str) -> float:
     except ValueError:
         pass
     raise UserError(f"{name} must be a number of seconds.")
+
+
+ACTIONS: dict[str, Callable[[Mapping[str, str], Session, Overview, str], str]] = {
+    **dict.fromkeys([*_ON_ALERTS, *_ON_BASELINES, *_ON_STAYS, "configure"], _command),
+    "marker": _mark,
+}
+"""Each takes the request's fields and, last, the user's name. It says what it did, or raises."""

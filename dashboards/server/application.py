@@ -27,10 +27,12 @@ from dashboards.pages.inputs import InputsPage
 from dashboards.pages.subject import SubjectPage
 from dashboards.pages.ward import WardPage
 from dashboards.server import handlers
-from dashboards.server.access import Access, SafetyHeaders
+from dashboards.server.access import VISITOR_HEADER, Access, SafetyHeaders, visitor_in
+from dashboards.server.accounts import Accounts
 from dashboards.server.listening import tls_for
 from dashboards.server.live import Page, open_page
 from dashboards.server.source import Source
+from streamer.session import audit
 from streamer.settings.dashboard import DashboardSettings
 
 PAGES: dict[str, Callable[[], Page]] = {
@@ -80,7 +82,9 @@ class _Site(BokehTornado):
             extra_websocket_origins=["*"],  # `_refusal` checks the origin.
             secret_key=secrets.token_bytes(32),
             sign_sessions=True,
-            include_headers=[],  # Or Bokeh would copy the login into the page.
+            include_headers=[
+                VISITOR_HEADER
+            ],  # With the rest, Bokeh would copy the login into the page.
             include_cookies=[],
             use_index=False,
             ico_path="none",
@@ -93,9 +97,12 @@ class _Site(BokehTornado):
         )
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> Any:
+        return self._access.check(request, partial(self._handler_for, request))
+
+    def _handler_for(self, request: HTTPServerRequest) -> Any:
         if refusal := self._refusal(request):
             return self.get_handler_delegate(request, handlers.Refusal, refusal)
-        return super().find_handler(request, **kwargs)
+        return super().find_handler(request)
 
     def _refusal(self, request: HTTPServerRequest) -> dict[str, Any] | None:
         path = request.path.removeprefix(self.prefix) or "/"
@@ -105,7 +112,7 @@ class _Site(BokehTornado):
             return {"status": 403, "why": objection, "headers": {}}
         if path in ("/login", "/ping") or path.startswith("/assets/"):
             return None
-        if not self._access.admits(request):
+        if not visitor_in(request.headers):
             if path in PAGES:
                 wanted = f"{path[1:]}?{request.query}".removesuffix("?")
                 return handlers.redirection(self.prefix, "login", next=wanted)
@@ -121,6 +128,7 @@ async def serve(
     path: Path,
     settings: DashboardSettings,
     password: str | None,
+    relayed: bool,
     listener: socket.socket,
     on_serving: Callable[[], None],
 ) -> None:
@@ -128,10 +136,12 @@ async def serve(
     for chatty in ("tornado.access", "tornado.general", "bokeh.server.views.ws"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
     logging.getLogger("bokeh").setLevel(logging.ERROR)
+    audit.log.setLevel(logging.INFO)
     bokeh_settings.perform_document_validation.set_value(False)
     source = Source(path)
     watch = asyncio.create_task(source.keep_reading())
-    access = Access(password, settings.origins, listener.getsockname()[1])
+    accounts = Accounts(path, password, settings.users)
+    access = Access(accounts, settings.origins, listener.getsockname()[1], relayed=relayed)
     site = _Site(source, access, settings.prefix)
     http = HTTPServer(site, ssl_options=tls_for(settings), max_body_size=_LARGEST_REQUEST)
     # Bokeh collects all garbage whenever a page closes. This spares it the libraries' objects.

@@ -13,12 +13,14 @@ from tornado.web import RequestHandler
 
 from dashboards.pages.subject_form import FormError
 from dashboards.server import actions, downloads
-from dashboards.server.access import LOGIN_DAYS, Access, encrypted
+from dashboards.server.access import LOGIN_DAYS, Access, encrypted, visitor_in
+from dashboards.server.accounts import Visitor
 from dashboards.server.source import Source
 from dashboards.server.worker import Worker
 from dashboards.text.markup import query, templates
 from streamer.core.errors import UserError
 from streamer.runs import health
+from streamer.session import audit
 
 _MOST_DOWNLOADS = 4
 
@@ -26,6 +28,16 @@ _MOST_DOWNLOADS = 4
 class Handler(RequestHandler):
     def initialize(self, source: Source, access: Access, prefix: str) -> None:
         self.source, self.access, self.prefix = source, access, prefix
+
+    @property
+    def visitor(self) -> Visitor:
+        """Every address but the login's own is reached only by someone who was admitted."""
+        visitor = visitor_in(self.request.headers)
+        assert visitor
+        return visitor
+
+    async def record(self, deed: audit.Deed) -> None:
+        await asyncio.to_thread(audit.record, self.source.path, deed)
 
     def fields(self) -> dict[str, str]:
         """As they were sent. Tornado's own arguments lose their outer spaces."""
@@ -57,24 +69,28 @@ class Login(Handler):
         else:
             self.redirect(self._destination())
 
-    def post(self) -> None:
-        if not self.access.locked:
-            self.redirect(self._destination(), status=303)
-        elif self.access.locked_out(self.request):
-            self._ask("Too many wrong passwords. Wait a minute, then try again.")
-        elif not self.access.accepts(self.request, self.fields().get("password", "").encode()):
-            self._ask("That password is wrong.")
-        else:
+    async def post(self) -> None:
+        if self.access.locked:
+            fields, address = self.fields(), str(self.request.remote_ip)
+            given = fields.get("name", "").strip(), fields.get("password", "")
+            try:
+                visitor, proof = await asyncio.to_thread(
+                    self.access.accounts.log_in, address, *given
+                )
+            except UserError as error:
+                self._ask(str(error))
+                return
+            await self.record(visitor.did("login"))
             self.set_cookie(
                 self.access.cookie,
-                self.access.ticket(),
+                self.access.ticket(visitor, proof),
                 path=f"{self.prefix}/",
                 expires_days=LOGIN_DAYS,
                 httponly=True,
                 samesite="Lax",
                 secure=encrypted(self.request),
             )
-            self.redirect(self._destination(), status=303)
+        self.redirect(self._destination(), status=303)
 
     def _destination(self) -> str:
         wanted = self.fields().get("next", "")
@@ -82,13 +98,15 @@ class Login(Handler):
         return f"{self.prefix}/{wanted if ours else ''}"
 
     def _ask(self, problem: str | None = None) -> None:
-        page = templates.get_template("login.html")
+        page, accounts = templates.get_template("login.html"), self.access.accounts
+        asks = {"named": bool(accounts.users), "shared": bool(accounts.shared_password)}
         wanted = self.fields().get("next", "")
-        self.finish(page.render(prefix=self.prefix, next=wanted, problem=problem))
+        self.finish(page.render(asks, prefix=self.prefix, next=wanted, problem=problem))
 
 
 class Logout(Handler):
-    def post(self) -> None:
+    async def post(self) -> None:
+        await self.record(self.visitor.did("logout"))
         self.clear_cookie(self.access.cookie, path=f"{self.prefix}/")
         self.redirect(f"{self.prefix}/login", status=303)
 
@@ -122,8 +140,11 @@ class Metrics(Handler):
 class Action(Handler):
     async def post(self) -> None:
         try:
-            done = await self.source.read(partial(actions.perform, self.fields()), "slow")
-            self.write({"done": True, "message": done})
+            asked = partial(actions.perform, self.visitor, self.fields())
+            self.write({"done": True, "message": await self.source.read(asked, "slow")})
+        except actions.NotAllowedError as error:
+            self.set_status(403)
+            self.write({"done": False, "message": str(error)})
         except FormError as error:
             self.write({"done": False, "message": str(error), "problems": error.problems})
         except UserError as error:
@@ -146,6 +167,7 @@ class Download(Handler):
         else:
             self._running.add(self)
             try:
+                await self.record(self.visitor.did(f"download {name}", subject=subject or ""))
                 await self._send(name, subject)
             finally:
                 self._running.remove(self)

@@ -16,7 +16,7 @@ PASSWORD_VARIABLE = "ENTROPULSE_PASSWORD"
 
 
 def password_for(settings: "DashboardSettings") -> str | None:
-    """None only where no other machine can reach the pages."""
+    """The shared password. None only if there are users, or no other machine can connect."""
     if path := settings.password_file:
         try:
             password = path.read_text(encoding="utf-8-sig").partition("\n")[0].strip()
@@ -32,11 +32,12 @@ def password_for(settings: "DashboardSettings") -> str | None:
         return password
     if settings.password_env:
         raise UserError(f"{settings.password_env} is not set. Put the dashboard's password in it.")
-    if settings.origins or not is_loopback(settings.host):
+    if not settings.users and (settings.origins or not is_loopback(settings.host)):
         where = settings.origins[0] if settings.origins else settings.host
         raise UserError(
             f"Other machines could reach the dashboard at {where}, so it needs a password. "
-            f"Set {PASSWORD_VARIABLE}, or password_file under [dashboard]."
+            f"Set {PASSWORD_VARIABLE}, or password_file under [dashboard], or add "
+            "[[dashboard.users]]."
         )
     return None
 

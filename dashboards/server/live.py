@@ -23,6 +23,7 @@ from dashboards.pages.header import header
 from dashboards.pages.panel import Drawing, Panel, Snapshot
 from dashboards.pages.view import View
 from dashboards.plots.theme import THEME
+from dashboards.server.access import visitor_in
 from dashboards.server.source import Source
 from dashboards.text.markup import templates
 from streamer.core.errors import UserError
@@ -195,6 +196,10 @@ def open_page(document: Document, page: Page, *, source: Source, prefix: str, lo
     overview = source.overviews.latest
     document.title = f"{page.name.title()} · Entropulse"
     document.template = templates.get_template(f"{page.name}.html")
+    assert document.session_context
+    visitor = visitor_in(document.session_context.request.headers)  # type: ignore[attr-defined]
+    assert visitor
+    document.template_variables.update(user=visitor.name, may_act=visitor.role == "operator")
     document.template_variables.update(
         page=page.name, prefix=prefix, locked=locked, simulated=overview and overview.simulated
     )

@@ -20,9 +20,10 @@ log = logging.getLogger(__name__)
 class DashboardProcess:
     """Starts and stops the server's process. The main thread and its supervisor take turns."""
 
-    def __init__(self, path: Path, settings: DashboardSettings) -> None:
+    def __init__(self, path: Path, settings: DashboardSettings, *, relayed: bool = False) -> None:
+        """A shard's pages are `relayed`: the fleet's site says who asks for them."""
         self._path = path.resolve()
-        self._settings = settings
+        self._settings, self._relayed = settings, relayed
         self._port = settings.port
         self._child: ChildProcess | None = None
         self._serving = threading.Event()
@@ -58,7 +59,7 @@ class DashboardProcess:
             child.send((settings.host, self._port))
             answer = child.receive(START_SECONDS)
             if isinstance(answer, int):
-                child.send((self._path, settings, password))
+                child.send((self._path, settings, password, self._relayed))
         except ChildEndedError:
             answer = "The dashboard did not start. Run with --verbose, and see the log."
         if isinstance(answer, str):

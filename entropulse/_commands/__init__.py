@@ -30,6 +30,7 @@ for _command in (
     streams.streams,
     configure.init,
     configure.check,
+    configure.password,
     sessions.view,
     sessions.export,
     sessions.report,

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from prometheus_client import CONTENT_TYPE_LATEST
 
+from dashboards.server.accounts import Accounts, LockedOutError
 from dashboards.server.listening import listen, password_for, tls_for
 from streamer.core import background
 from streamer.core.errors import UserError
-from streamer.core.guesses import Guesses
 from streamer.core.records import to_json
 from streamer.runs import health
 from streamer.session import SessionError
@@ -28,14 +28,15 @@ USUAL_PORT = 5007
 _Answer = tuple[HTTPStatus, str, bytes]
 
 
-def _refusal(guesses: Guesses, address: str, authorization: str) -> _Answer | None:
-    """Why /metrics is not served, unless the password came with the request."""
-    if guesses.locked_out(address):
-        return HTTPStatus.TOO_MANY_REQUESTS, "text/plain", b"Too many guesses. Wait a minute.\n"
-    scheme, _, token = authorization.partition(" ")
-    if scheme.lower() == "bearer" and guesses.accepts(address, token.encode("latin-1", "replace")):
-        return None
-    return HTTPStatus.UNAUTHORIZED, "text/plain", b"Send the password as a bearer token.\n"
+def _refusal(accounts: Accounts, address: str, authorization: str) -> _Answer | None:
+    """Why /metrics is not served, unless a password came with the request."""
+    try:
+        accounts.from_header(address, authorization)
+    except UserError as error:
+        waiting = isinstance(error, LockedOutError)
+        status = HTTPStatus.TOO_MANY_REQUESTS if waiting else HTTPStatus.UNAUTHORIZED
+        return status, "text/plain", f"{error}\n".encode()
+    return None
 
 
 def _answer(path: Path, route: str) -> _Answer:
@@ -55,8 +56,7 @@ def _answer(path: Path, route: str) -> _Answer:
 @contextmanager
 def health_endpoint(path: Path, settings: DashboardSettings) -> Iterator[None]:
     """Serve the two routes on a thread, with the dashboard's host, password and certificate."""
-    password, tls = password_for(settings), tls_for(settings)
-    guesses = Guesses(password.encode()) if password else None
+    accounts, tls = Accounts(path, password_for(settings), settings.users), tls_for(settings)
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
@@ -64,9 +64,9 @@ def health_endpoint(path: Path, settings: DashboardSettings) -> Iterator[None]:
         def do_GET(self) -> None:
             route = self.path.partition("?")[0].removeprefix(settings.prefix)
             refusal = None
-            if guesses and route == "/metrics":
+            if accounts.locked and route == "/metrics":
                 offered = self.headers.get("Authorization", "")
-                refusal = _refusal(guesses, self.client_address[0], offered)
+                refusal = _refusal(accounts, self.client_address[0], offered)
             status, kind, body = refusal or _answer(path, route)
             self.send_response(status)
             self.send_header("Content-Type", kind)

@@ -47,7 +47,7 @@ def _serve_pages(orders: Orders, path: Path, stack: ExitStack) -> str:
         cert_file=cert_file,
         key_file=key_file,
     )
-    pages = DashboardProcess(path, settings)
+    pages = DashboardProcess(path, settings, relayed=True)
     stack.enter_context(supervised(pages, "dashboard"))
     return pages.url
 
