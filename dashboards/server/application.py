@@ -32,6 +32,7 @@ from dashboards.server.accounts import Accounts
 from dashboards.server.listening import tls_for
 from dashboards.server.live import Page, open_page
 from dashboards.server.source import Source
+from streamer.core import background
 from streamer.session import audit
 from streamer.settings.dashboard import DashboardSettings
 
@@ -139,7 +140,7 @@ async def serve(
     audit.log.setLevel(logging.INFO)
     bokeh_settings.perform_document_validation.set_value(False)
     source = Source(path)
-    watch = asyncio.create_task(source.keep_reading())
+    watch = background.task("reading of the session file", source.keep_reading())
     accounts = Accounts(path, password, settings.users)
     access = Access(accounts, settings.origins, listener.getsockname()[1], relayed=relayed)
     site = _Site(source, access, settings.prefix)

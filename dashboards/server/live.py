@@ -26,6 +26,7 @@ from dashboards.plots.theme import THEME
 from dashboards.server.access import visitor_in
 from dashboards.server.source import Source
 from dashboards.text.markup import templates
+from streamer.core import background
 from streamer.core.errors import UserError
 from streamer.core.records import Json, to_json
 from streamer.session.reader import Session
@@ -100,7 +101,7 @@ class _PageUpdater:
         self._visible, self._confirmed = message["visible"], message["confirmed"]
         if not self._tasks:
             self._tasks = [
-                asyncio.create_task(self._update_forever(i)) for i in range(len(self._panels))
+                background.task("panel", self._update_forever(i)) for i in range(len(self._panels))
             ]
         for woken in self._woken:
             woken.set()

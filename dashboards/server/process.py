@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dashboards.server.listening import password_for, tls_for, url_for
+from streamer.core import background
 from streamer.core.addresses import is_loopback
 from streamer.core.children import START_SECONDS, ChildEndedError, ChildProcess
 from streamer.core.errors import UserError
@@ -67,7 +68,7 @@ class DashboardProcess:
             raise UserError(answer)
         self._port = answer
         self._serving = threading.Event()
-        threading.Thread(target=_await_serving, args=(child, self._serving), daemon=True).start()
+        background.start("start of the dashboard", _await_serving, child, self._serving)
 
     def stop(self) -> None:
         child, self._child = self._child, None

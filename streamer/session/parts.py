@@ -172,6 +172,13 @@ def _copying(db: sqlite3.Connection) -> list[str]:
         return f"""INSERT OR IGNORE INTO main.{table} ([{"], [".join(names)}])
                    SELECT {values} FROM part.{table} AS own WHERE {condition}"""
 
+    def append(table: str) -> list[str]:
+        """For what the dashboard writes: it has no other copy, and its ids restart in each part."""
+        names = [column[1] for column in db.execute(f"PRAGMA part.table_info({table})")][1:]
+        values = ", ".join(changed.get(name, name) for name in names)
+        rows = f"SELECT {values} FROM part.{table} AS own ORDER BY own.id"
+        return [f"INSERT INTO main.{table} ({', '.join(names)}) {rows}"] if names else []
+
     lasts = any(column[1] == "duration" for column in db.execute("PRAGMA part.table_info(markers)"))
     return [
         copy("runs", "id > :after_runs AND id <= :runs"),
@@ -181,6 +188,8 @@ def _copying(db: sqlite3.Connection) -> list[str]:
         copy("beats", wanted),
         copy("synchrony", "id <= :synchrony"),
         copy("alerts", "id <= :alerts"),
+        *append("audit"),
+        *append("verdicts"),
         f"""INSERT INTO main.markers (subject, t, text, source, duration)
             SELECT {subject}, t, text, source, {"duration" if lasts else 0} FROM part.markers AS own
             WHERE id <= :markers OR source = 'dashboard'""",

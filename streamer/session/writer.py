@@ -17,7 +17,7 @@ from streamer.core import fast_json
 from streamer.core.errors import UserError
 from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.records import Alert, Beat, Marker, Reading, Record, Synchrony, as_dict, to_json
-from streamer.session import database, journal, schema, stays
+from streamer.session import audit, database, journal, schema, stays
 from streamer.session.reader import Mode
 from streamer.session.update import Key, Update
 from streamer.settings import Settings
@@ -350,6 +350,13 @@ class SessionWriter:
             [(key, update.now, fast_json.dumps(at)) for key, at in update.positions.items()],
         )
         self._in_bulk("INSERT OR REPLACE INTO deliveries VALUES {}", [*update.deliveries.items()])
+        for key, state in update.paging.items():
+            db.execute("DELETE FROM paging WHERE receiver = ? AND event = ?", key)
+            if state is not None:
+                row = (*key, update.now, to_json(state))
+                db.execute("INSERT INTO paging VALUES (?, ?, ?, ?)", row)
+        if update.audit:
+            audit.store(db, update.audit)
         if update.requests_done:
             db.execute("DELETE FROM requests WHERE id <= ?", (update.requests_done,))
         if update.inputs is not None:

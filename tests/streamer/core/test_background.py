@@ -16,12 +16,7 @@ BARE = {
     "asyncio": {"create_task"},  # ensure_future is left for a task whose caller awaits its result.
     "loop": {"create_task"},
 }
-EXEMPT = {
-    "streamer/core/background.py",
-    "dashboards/server/process.py",
-    "dashboards/server/live.py",
-    "dashboards/server/application.py",
-}
+EXEMPT = {"streamer/core/background.py"}
 
 
 def bare_starts(source):
