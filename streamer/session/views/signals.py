@@ -35,7 +35,10 @@ def thin(t: Floats, value: Floats, columns: int) -> tuple[Floats, Floats]:
     return t[kept], value[kept]
 
 
-def trace(session: Session, stored: StoredChannel, start: float, end: float, columns: int) -> Trace:
+def samples(
+    session: Session, stored: StoredChannel, start: float, end: float
+) -> tuple[Floats, Floats]:
+    """Their times and values, with NaN where some are missing."""
     times, values = [np.empty(0)], [np.empty(0)]
     for chunk in list(session.chunks(stored.id, start, end)):
         if chunk.missing:
@@ -48,7 +51,11 @@ def trace(session: Session, stored: StoredChannel, start: float, end: float, col
         values.append(chunk.samples)
     t, value = np.concatenate(times), np.concatenate(values)
     shown = (t >= start) & (t <= end)
-    t, value = t[shown], np.where(np.isfinite(value), value, np.nan)[shown]
+    return t[shown], np.where(np.isfinite(value), value, np.nan)[shown]
+
+
+def trace(session: Session, stored: StoredChannel, start: float, end: float, columns: int) -> Trace:
+    t, value = samples(session, stored, start, end)
     if stored.channel.rate is None or not len(t):  # Each sample of a series is a beat.
         t, value = thin(t, value, columns)
         return Trace(t, value, t, value)
