@@ -175,7 +175,7 @@ def _copying(db: sqlite3.Connection) -> list[str]:
     def append(table: str) -> list[str]:
         """For what the dashboard writes: it has no other copy, and its ids restart in each part."""
         names = [column[1] for column in db.execute(f"PRAGMA part.table_info({table})")][1:]
-        values = ", ".join(changed.get(name, name) for name in names)
+        values = ", ".join(subject if name == "subject" else name for name in names)
         rows = f"SELECT {values} FROM part.{table} AS own ORDER BY own.id"
         return [f"INSERT INTO main.{table} ({', '.join(names)}) {rows}"] if names else []
 
