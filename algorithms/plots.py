@@ -143,7 +143,8 @@ def _draw_stripes(
         width = close[-1] - close[0]
         axes.barh(edges, width, height, close[0], align="edge", color=COLOURS[0], alpha=0.13)
     axes.set_ylim(low, high)
-    label(axes, "", "Signal", f"a  Stripes, each {stripe:g} of the range")
+    size = f"{height:.4g} high" if stripe == 1 else f"{stripe:g} of the range"
+    label(axes, "", "Signal", f"a  Stripes, each {size}")
 
 
 def _draw_events(axes: Axes, events: Integers, close: Integers, length: int) -> None:

@@ -170,7 +170,8 @@ class MDEAResult(_MDEADetails):
     series : ndarray or None
         A copy of the series, for `plot`. Rolling results hold none.
     range : (float, float) or None
-        The fixed range of the stripes, if one was given.
+        The fixed range of the stripes, if one was given. With `stripe_size` it is the one stripe
+        from 0 to that size, and `stripe` is 1.
     intercept : float
         A in the line ``S = A + δ ln L``.
     fit_lags : (int, int) or None

@@ -80,6 +80,9 @@ class RollingMDEA(_Rolling[MDEAResult]):
         The sampling rate in Hz.
     range : (float, float), optional
         Fixed values for the stripes to span, in place of the series' minimum and maximum.
+    stripe_size : float, optional
+        The height of a stripe in the signal's own unit, in place of `stripe` and `range`. The
+        stripes' edges are its multiples. For heartbeats in ms, 1/30 s is ``1000 / 30``.
     convention : {"corrected", "2023"}, default "corrected"
         Which of the authors' programs to follow. See the notes of `mdea`.
     walk : {"count", "step", "velocity"}, default "count"
@@ -115,6 +118,7 @@ class RollingMDEA(_Rolling[MDEAResult]):
         fit_seconds: Range | None = None,
         rate: float | None = None,
         range: Range | None = None,
+        stripe_size: float | None = None,
         convention: Convention = "corrected",
         walk: Walk = "count",
         seed: int = 0,
@@ -126,6 +130,7 @@ class RollingMDEA(_Rolling[MDEAResult]):
             fit_seconds=fit_seconds,
             rate=rate,
             range=range,
+            stripe_size=stripe_size,
             convention=convention,
             walk=walk,
             seed=seed,

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from entropulse._beats import beat_rows
 from entropulse._recording import as_source
 from entropulse._sources import (
     Config,
@@ -28,7 +29,7 @@ _NOT_COLUMNS = ("levels",)
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class AnalysisResult:
-    """What `analyze` found. Each table has a row for each record of ``analyze --jsonl``.
+    """What `analyze` found. Its tables have a row for each record of ``analyze --jsonl``.
 
     Attributes
     ----------
@@ -40,7 +41,10 @@ class AnalysisResult:
     alerts : DataFrame
         Each step of each alert.
     beats : DataFrame
-        The beats found in ECG, pressure and pulse waves. A beat series needs none found.
+        Every beat: those found in ECG, pressure and pulse waves, then those given as a series.
+        ``kept`` says whether it was measured, and ``verdict`` is ``"ok"`` or the reason why not.
+        For a found beat they concern its ``interval``, which is in seconds; its pressures have
+        ``sbp_verdict`` and ``dbp_verdict``.
     synchrony : DataFrame
         The correlations between a subject's δ curves.
     markers : DataFrame
@@ -142,13 +146,16 @@ def analyze(
     with value_errors():
         opened, options = as_source(source, read_options(arguments))
         with closing(open_analysis(opened, options, settings_from(config))) as analysis:
+            judged = analysis.keep_verdicts()
             for update in analysis.updates():
                 for record in update.records:
                     records[type(record)].append(as_dict(record, analysis.origin))
+    records[Beat] = beat_rows(records[Beat], judged, analysis.origin)
 
     def table(of: type[Alert | Beat | Synchrony | Marker]) -> "DataFrame":
         names = [name.removesuffix("_") for name in of.__slots__ if name not in _NOT_COLUMNS]
         names += [name for record in records[of] for name in record if name != "type"]
+        names += ["kept", "verdict"] if of is Beat else []
         return frame_of(records[of], list(dict.fromkeys(names)))
 
     blank = as_dict(Reading("", "", "series", 0.0))

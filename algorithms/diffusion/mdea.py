@@ -51,14 +51,17 @@ def method(
     fit_seconds: Range | None = None,
     rate: float | None = None,
     range: Range | None = None,
+    stripe_size: float | None = None,
     convention: Convention = "corrected",
     walk: Walk = "count",
     seed: int = 0,
 ) -> Method:
     """Check the parameters of `mdea`."""
+    if stripe_size is not None:  # Stripes go on beyond the range, so one of them can be the range.
+        stripe, range = 1.0, (0.0, positive("stripe_size", stripe_size))
     width = None if stripe == "auto" else positive('stripe, unless it is "auto",', stripe)
     if width and width > 1:
-        raise ValueError(f"stripe is a share of the range, up to 1, not {stripe}")
+        raise ValueError(f"stripe is a share of the range, up to 1, not {stripe}; see stripe_size")
     if isinstance(fit, str) and fit != "auto":
         raise ValueError(f'fit must be "auto" or two shares such as (0.4, 0.8), not {fit!r}')
     shares = None if isinstance(fit, str) else ascending("fit", fit)
@@ -89,6 +92,7 @@ def mdea(
     fit_seconds: Range | None = None,
     rate: float | None = None,
     range: Range | None = None,
+    stripe_size: float | None = None,
     convention: Convention = "corrected",
     walk: Walk = "count",
     seed: int = 0,
@@ -117,6 +121,9 @@ def mdea(
         The sampling rate in Hz.
     range : (float, float), optional
         Fixed values for the stripes to span, in place of the series' minimum and maximum.
+    stripe_size : float, optional
+        The height of a stripe in the signal's own unit, in place of `stripe` and `range`. The
+        stripes' edges are its multiples. For heartbeats in ms, 1/30 s is ``1000 / 30``.
     convention : {"corrected", "2023"}, default "corrected"
         Which of the authors' programs to follow. See the notes.
     walk : {"count", "step", "velocity"}, default "count"
@@ -184,6 +191,7 @@ def mdea(
         fit_seconds=fit_seconds,
         rate=rate,
         range=range,
+        stripe_size=stripe_size,
         convention=convention,
         walk=walk,
         seed=seed,

@@ -138,7 +138,7 @@ def explain(question: Question) -> Iterator[Explanation]:
         return
     analysis, x = windows.analysis, windows.delta
     used = (
-        question.used_stripe or DEFAULT_STRIPE,
+        _as_share(analysis.stripe_size, x) or question.used_stripe or DEFAULT_STRIPE,
         *(DEFAULT_FIT if analysis.fit == "auto" else analysis.fit),
     )
     tried = (question.stripe, question.fit_from, question.fit_to)
@@ -149,7 +149,8 @@ def explain(question: Question) -> Iterator[Explanation]:
         stripe, low, high = used
     own_fit = problem is not None or tried[1:] == (None, None)
     automatic = analysis.fit == "auto" and own_fit
-    shown = replace(analysis, stripe=stripe, fit=(low, high))
+    size = analysis.stripe_size if stripe == used[0] else None
+    shown = replace(analysis, stripe=stripe, stripe_size=size, fit=(low, high))
     index = index_of(windows.index, analysis, interval=True)
     white, pink = _noise_curves(len(windows.index), _for_noise(windows.index, analysis))
     delta_window, index_window = (
@@ -173,6 +174,11 @@ def explain(question: Question) -> Iterator[Explanation]:
     )
 
 
+def _as_share(size: float | None, x: Floats) -> float | None:
+    """A stripe that was given in the signal's unit, as a share of this window's range."""
+    return float(f"{min(1.0, size / np.ptp(x)):.2g}") if size and len(x) and np.ptp(x) else None
+
+
 def _known(interval: tuple[float, float] | None) -> tuple[float, float] | None:
     return interval if interval and all(map(math.isfinite, interval)) else None
 
@@ -184,7 +190,8 @@ def _within_cycle(windows: "Windows") -> WithinCycle | None:
     result = fast_delta_of(x, a, rate, interval=True)
     if math.isnan(result.delta):
         return None
-    whole = delta_of(x, replace(a, stripe=a.fast_stripe, fit=_EVERY_LAG))
+    fast = replace(a, stripe=a.fast_stripe, stripe_size=a.fast_stripe_size, fit=_EVERY_LAG)
+    whole = delta_of(x, fast)
     return WithinCycle(
         delta=result.delta,
         r2=result.r2,
@@ -206,7 +213,7 @@ def diffusion(
         return None
     result = delta_of(x, a, fit_lags, interval=True)
     whole = delta_of(x, replace(a, fit=_EVERY_LAG))
-    bottom, top = a.range or (float(x.min()), float(x.max()))
+    bottom, top = result.range or (float(x.min()), float(x.max()))
     events = events_of(x, result.stripe, (bottom, top))
     if not len(events) or not len(whole.lags):
         return None

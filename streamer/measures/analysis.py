@@ -18,7 +18,7 @@ class Analysis:
     band: tuple[float, float] | Literal[False] = False
     notch: float | Literal[False] = False
     decimate: int = 1
-    clean: bool = True
+    clean: bool | Literal["1.1"] = True
     beats: bool = True
     m: int = 2
     r: float = 0.2
@@ -36,5 +36,9 @@ class Analysis:
     """True unless ``notch`` is false. `notch` here is only ever a frequency that the user gave."""
     transit_from: str | Literal[False] | None = None
     path_length: float | None = None
+    stripe_size: float | None = None
+    fast_stripe_size: float | None = None
+    long_stripe_size: float = 1000 / 30
+    max_missing: float = 0.5
     measures: tuple[Measure, ...] = ()
     """Those that have a function of their own, and are computed on this channel."""

@@ -61,6 +61,8 @@ class Measure:
     """Seconds. A study cuts a longer waveform into parts, and gives their median."""
     decimals: int | None = None
     """To which a reading's value is rounded."""
+    provisional_below: int = 0
+    """Until a reading's ``<name>_beats`` reach this, pages call it provisional and rules wait."""
     function: Function | None = field(default=None, compare=False)
     """None where the pipeline computes it together with others, or where it is only described."""
 

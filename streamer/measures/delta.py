@@ -37,12 +37,13 @@ declare(
 def delta_keywords(a: Analysis, fit_lags: tuple[float, float] | None = None) -> dict[str, Any]:
     """The keywords that `mdea` and `method` share. `fit_lags` are what an automatic fit chose."""
     fit = {"fit_lags": fit_lags} if fit_lags else {"fit": a.fit}
-    return {"stripe": a.stripe, "range": a.range, **fit}
+    return {"stripe": a.stripe, "stripe_size": a.stripe_size, "range": a.range, **fit}
 
 
 def fast_keywords(a: Analysis, rate: float) -> dict[str, Any]:
     """Likewise for `delta_fast`."""
-    return {"stripe": a.fast_stripe, "range": a.range, "fit_seconds": a.fast_fit, "rate": rate}
+    stripes = {"stripe": a.fast_stripe, "stripe_size": a.fast_stripe_size, "range": a.range}
+    return {**stripes, "fit_seconds": a.fast_fit, "rate": rate}
 
 
 def fast_size(a: Analysis, rate: float | None) -> int:

@@ -8,14 +8,15 @@ from algorithms.conditioning.quality import FAINTER_SECONDS
 from algorithms.heart.beats.detector import LOWEST_RATE
 from streamer.core.events import Channel
 from streamer.core.units import seconds_per
-from streamer.measures.analysis import Analysis
+from streamer.measures.analysis import DEFAULT_STRIPE, Analysis
 from streamer.measures.kinds import KINDS, WAVEFORMS
 from streamer.measures.paired import Site
 from streamer.settings import Settings
 from streamer.settings.analysis import AnalysisSettings, ChannelSettings
 
 MOST_MISSING = 0.25
-"""The share of a window that may be lost or left out, and joined across."""
+"""The share of a window that may be lost or left out, and joined across. Only a beat series may
+lack more, where its beats never arrived."""
 FEWEST_SAMPLES = 100
 """A window that would hold fewer samples, at a low rate or by a setting, is lengthened to this."""
 INDEX_RATES = (100.0, 200.0)
@@ -76,6 +77,12 @@ def analysis_for(settings: Settings, channel: Channel) -> Analysis:
             values["find_hum"] = bool(table.notch)
             values["notch"] = False if table.notch == "auto" else table.notch
         analysis = replace(analysis, **{k: v for k, v in values.items() if v is not None})
+        # Of a stripe's share and its size, the one that was set last holds.
+        if table.stripe or table.stripe_size:
+            stripe = table.stripe or DEFAULT_STRIPE
+            analysis = replace(analysis, stripe=stripe, stripe_size=table.stripe_size)
+        if table.fast_stripe:
+            analysis = replace(analysis, fast_stripe_size=None)
     rate = channel.rate or 1.0
     asked = asked + [
         rule.metric for rule in settings.alerts.rules if rule.matches(*channel.key, channel.kind)

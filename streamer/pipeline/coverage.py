@@ -1,10 +1,33 @@
 """How much of the stretch that a window covers is really in it."""
 
 from collections import Counter, deque
+from collections.abc import Iterable
 
 from algorithms.state import State
 from streamer.core.records import Quality
 from streamer.pipeline.analysis import MOST_MISSING
+
+JOIN = 2
+"""A gap in a beat series, however long, harms the index about as much as so many abnormal beats."""
+
+
+def chief_fault(
+    held: int, holes: Iterable[tuple[int, Quality]], most_missing: float
+) -> Quality | None:
+    """Why `held` values cannot be measured across these holes, each a count and a reason.
+
+    Whole runs of beats that never arrived hardly bias what is left, so they may take up to
+    `most_missing`. Abnormal beats, bad signal and the joins themselves share `MOST_MISSING`.
+    """
+    lost: Counter[Quality] = Counter()
+    harm: Counter[Quality] = Counter()
+    for count, why in holes:
+        lost[why] += count
+        harm[why] += min(count, JOIN) if why == "gap" else count
+    for reasons, most in ((lost, most_missing), (harm, MOST_MISSING)):
+        if (total := reasons.total()) and total / (held + total) > most:
+            return reasons.most_common(1)[0][0]
+    return None
 
 
 class Coverage:
@@ -17,8 +40,8 @@ class Coverage:
     _lost: State[int]
     _holes: State[deque[tuple[int, int, Quality]]]
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, size: int, most_missing: float = MOST_MISSING) -> None:
+        self.size, self._most_missing = size, most_missing
         self.kept = 0
         self.lost_since = 0
         self._lost = 0
@@ -26,7 +49,7 @@ class Coverage:
 
     def keep(self, count: int) -> bool:
         """True if the window must first be emptied, as when too much was lost to join across."""
-        if self.lost_since and self.lost_since > MOST_MISSING * self.size:
+        if self.lost_since and self.lost_since > self._most_missing * self.size:
             self.clear()
         afresh = not self.kept
         self.kept += count
@@ -66,9 +89,6 @@ class Coverage:
     @property
     def fault(self) -> Quality | None:
         """The chief reason, if too much is missing."""
-        if self.missing <= MOST_MISSING:
+        if self.missing <= min(MOST_MISSING, self._most_missing):
             return None
-        reasons: Counter[Quality] = Counter()
-        for _, count, why in self._holes:
-            reasons[why] += count
-        return reasons.most_common(1)[0][0]
+        return chief_fault(self.held, (hole[1:] for hole in self._holes), self._most_missing)

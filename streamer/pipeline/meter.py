@@ -147,7 +147,7 @@ class Meter:
             if index.measurable or measure.optional:
                 value = self._value(measure, reading) if index.measurable else None
                 reading.companions[measure.name] = value
-        reading.stripe = self._stripe
+        reading.stripe = None if self._analysis.stripe_size else self._stripe
         reading.chosen.update(self.chosen)
         return reading
 

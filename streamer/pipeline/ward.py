@@ -10,6 +10,7 @@ from streamer.core.records import Beat, Json, Reading, Record
 from streamer.pipeline.batch import WindowBatch
 from streamer.pipeline.meter import Windows
 from streamer.pipeline.series.stage import Series
+from streamer.pipeline.series.verdicts import JudgedBeat
 from streamer.pipeline.subject.ended import EndedStayPipeline
 from streamer.pipeline.subject.pipeline import ChannelPipeline, Past, SubjectPipeline
 from streamer.settings import Settings
@@ -79,6 +80,8 @@ class Pipeline:
         """
         self.replayed_stays = [Stay(stay.name, stay.subject, stay.number) for stay in stays]
         self._stays = {stay.name: stay for stay in self.replayed_stays}
+        self.verdicts: list[JudgedBeat] | None = None
+        """A list that is put here before the first event gets every beat of every beat series."""
         self._settings = settings
         self._salt = repr(origin)
         self._subjects: dict[str, SubjectPipeline] = {}
@@ -89,7 +92,7 @@ class Pipeline:
         if subject is None:
             stay = self.stay(name)
             kind = SubjectPipeline if stay.subject == name else EndedStayPipeline
-            subject = self._subjects[name] = kind(stay, self._settings, self._salt)
+            subject = self._subjects[name] = kind(stay, self._settings, self._salt, self.verdicts)
         self._touched[name] = subject
         return subject
 

@@ -10,6 +10,7 @@ from streamer.core.errors import UserError
 from streamer.core.events import Channel, Chunk, Event
 from streamer.core.records import MAINS_SOURCE, Json, Record
 from streamer.pipeline import Pipeline
+from streamer.pipeline.series.verdicts import JudgedBeat
 from streamer.runs.loaded import LoadedRecording, Source, open_source
 from streamer.runs.replay import resume
 from streamer.runs.stepper import Stepper, kernel_threads
@@ -59,6 +60,12 @@ class OfflineAnalysis(ABC):
 
     def close(self) -> None:
         self._threads.shutdown(wait=False)
+
+    def keep_verdicts(self) -> list[JudgedBeat]:
+        """Call it before `updates`, which then adds every beat of every beat series to the list."""
+        verdicts: list[JudgedBeat] = []
+        self._stepper.pipeline.verdicts = verdicts
+        return verdicts
 
     def waiting(self) -> dict[Key, tuple[float | None, float | None]]:
         """For every channel, how much more signal its windows need."""
@@ -182,8 +189,12 @@ class _OfSession(OfflineAnalysis):
         if not self._as_stored or run.settings.analyses_like(self.settings):
             return []
         self.settings = run.settings
-        self._stepper = self._new_stepper()
-        return resume(self._stepper.pipeline, self._session, self.settings, run, states)
+        verdicts, self._stepper = self._stepper.pipeline.verdicts, self._new_stepper()
+        self._stepper.pipeline.verdicts, judged = verdicts, len(verdicts or ())
+        records = resume(self._stepper.pipeline, self._session, self.settings, run, states)
+        if verdicts:
+            del verdicts[judged:]  # Those beats were only replayed.
+        return records
 
     def close(self) -> None:
         self._session.close()

@@ -23,8 +23,11 @@ class AnalysisSettings(Table):
     """The longest loss of samples that is bridged in a waveform, in seconds; 0 for none."""
     decimate: int | None = Field(default=None, ge=1, le=1000)
     """The index of a waveform is taken on every n-th sample; 1 turns that off."""
-    clean: bool | None = None
-    """Leave out artefacts and abnormal beats. With false, only missing samples are."""
+    clean: bool | Literal["1.1"] | None = None
+    """Leave out artefacts and abnormal beats. With false, only missing samples are. "1.1" judges
+    intervals as releases 1.0 and 1.1 did, by a fixed 20 %."""
+    max_missing: float | None = Field(default=None, ge=0, le=0.75)
+    """The share of a beat series' window that may be missing, abnormal beats included."""
     beats: bool | None = None
     """Find the beats of an ECG, a pressure or a PPG, and analyse their series too."""
     window: float | None = Field(default=None, gt=0, le=1e6)
@@ -47,6 +50,10 @@ class AnalysisSettings(Table):
     """Compare only templates that are more than one delay apart."""
     stripe: Annotated[float, Field(ge=1e-6, le=0.5)] | Literal["auto"] | None = None
     """The stripe of MDEA as a share of the range, or "auto" to choose on the first good window."""
+    stripe_size: Positive | None = None
+    """The stripe in the signal's unit (ms for intervals), in place of stripe and range."""
+    long_stripe_size: Positive | None = None
+    """The stripe of the delta_long of intervals, in ms."""
     fit: tuple[Share, Share] | Literal["auto"] | None = None
     """The part of the lags that δ is fitted over, as [from, to], or "auto" to find the linear
     region on the first good window."""
@@ -56,6 +63,8 @@ class AnalysisSettings(Table):
     """The lags of a waveform's delta_fast in seconds, as [from, to]; false for no delta_fast."""
     fast_stripe: Annotated[float, Field(ge=1e-6, le=0.5)] | None = None
     """The stripe of delta_fast, as a share of the range."""
+    fast_stripe_size: Positive | None = None
+    """The same in the signal's unit, in place of fast_stripe and range."""
     transit_from: Annotated[str, Field(min_length=1)] | Literal[False] | None = None
     """The ECG or the earlier pulse wave from which a pulse wave's transit time is taken; false
     for no transit time."""
@@ -71,6 +80,9 @@ class AnalysisSettings(Table):
         for name, pair in pairs.items():
             if isinstance(pair, tuple) and pair[0] >= pair[1]:
                 raise ValueError(f"write {name} as [low, high], with the lower number first")
+        for name in ("stripe", "fast_stripe"):
+            if getattr(self, name) and getattr(self, f"{name}_size"):
+                raise ValueError(f"set {name} or {name}_size, and not both")
         return self
 
 

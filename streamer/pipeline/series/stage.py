@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from algorithms.heart.cleaning import INTERVALS_MS, IntervalCleaner, PressureCleaner
+from algorithms.heart.cleaning import INTERVALS_MS, IntervalCleaner, Limits, PressureCleaner
 from algorithms.heart.companions import variability
 from algorithms.incremental import MDEAWindow, ModMSEWindow
 from algorithms.jit import Floats
@@ -21,6 +21,7 @@ from streamer.measures.kinds import BEAT_SERIES, KINDS
 from streamer.pipeline.batch import WindowBatch
 from streamer.pipeline.coverage import Coverage
 from streamer.pipeline.meter import INSTANT, Meter, Standing
+from streamer.pipeline.series.day import DayOfBeats
 from streamer.pipeline.series.recent import RecentBeats
 
 PROVISIONAL = 0.4
@@ -31,11 +32,13 @@ OUT_OF_DATE = 15
 """Beats lost in a row, after which the window no longer describes the present."""
 HISTORY = 4000
 """Beats by which a series may run ahead of the one that it is paired with."""
+_MARKED_BEATS = (1 << 52) - 1
+"""As many bits as a float holds exactly."""
 
 
-def _cleaner(channel: Channel) -> IntervalCleaner | PressureCleaner | None:
+def _cleaner(channel: Channel, analysis: Analysis) -> IntervalCleaner | PressureCleaner | None:
     if channel.kind == "rr":
-        return IntervalCleaner()
+        return IntervalCleaner(None if analysis.clean == "1.1" else Limits())
     if possible := KINDS[channel.kind].possible_mmhg:
         return PressureCleaner(*([possible] if is_mmhg(channel.unit) else []))
     return None
@@ -56,6 +59,8 @@ class Series:
     """The time and the value of each beat that `_may_wait`."""
     _cleaner: State[IntervalCleaner | PressureCleaner | None]
     _recent: State[RecentBeats | None]
+    _left_out: State[int]
+    """One bit for each beat since the last reading, the newest lowest."""
     _received: State[int]
     _since_reading: State[int]
     _lost_since_beat: State[int]
@@ -63,6 +68,7 @@ class Series:
 
     # The beats that were kept.
     meter: State[Meter]
+    _day: State[DayOfBeats | None]
     _index: State[Coverage]
     _delta: State[Coverage]
     _times: State[RingBuffer]
@@ -87,14 +93,16 @@ class Series:
         self.hands_over_beats = False
         self._lost_since_beat = 0
         self._recent = RecentBeats() if channel.kind == "rr" else None
+        self._day = DayOfBeats(analysis.long_stripe_size) if channel.kind == "rr" else None
         self._scale = 1000 * (seconds_per(channel.unit) or 1e-3) if channel.kind == "rr" else 1.0
-        self._cleaner = _cleaner(channel) if analysis.clean else None
+        self._cleaner = _cleaner(channel, analysis) if analysis.clean else None
         self._detrend = analysis.detrend
         self._hop = max(1, round(analysis.hop))
         self._first = math.ceil(PROVISIONAL * meter.index_size)
         self._first_delta = min(PROVISIONAL_BEATS, meter.delta_size)
-        self._received = self._since_reading = self._lost_at_last_beat = 0
-        self._index, self._delta = Coverage(meter.index_size), Coverage(meter.delta_size)
+        self._left_out = self._received = self._since_reading = self._lost_at_last_beat = 0
+        self._index = Coverage(meter.index_size, analysis.max_missing)
+        self._delta = Coverage(meter.delta_size, analysis.max_missing)
         self._times = RingBuffer(max(meter.index_size, meter.delta_size))
         self._follows = RingBuffer(meter.index_size, np.bool_)
         self._history = None
@@ -174,6 +182,7 @@ class Series:
                 self._keep(t, value)
         if self.tap:
             self.tap(t, value, self._lost_since_beat, self.verdict)
+        self._left_out = (self._left_out << 1 | (self.verdict != "ok")) & _MARKED_BEATS
         self._lost_since_beat = 0
         # The first beat after a long gap brings a reading that tells of it.
         after_gap = self._index.lost_since - lost_before >= OUT_OF_DATE
@@ -185,8 +194,11 @@ class Series:
         resumed = abs(t - self.meter.silent_until) < INSTANT
         if self._since_reading < self._hop and not (after_gap or resumed):
             return None
-        self._since_reading = 0
-        return self._read(t, batch) if self._recent or self._received >= self._first else None
+        left_out, self._left_out, self._since_reading = self._left_out, 0, 0
+        reading = self._read(t, batch) if self._recent or self._received >= self._first else None
+        if reading and left_out:
+            reading.companions["left_out"] = left_out
+        return reading
 
     def lose(self, count: int, why: Quality) -> None:
         """Count beats that are missing, or lie in bad signal."""
@@ -247,6 +259,8 @@ class Series:
         if self._delta.keep(1):
             self._empty(self.meter.delta)
         self._fresh += t, value, follows
+        if self._day:
+            self._day.add(t, value)
 
     def _empty(self, window: ModMSEWindow | MDEAWindow) -> None:
         self._settle()
@@ -309,4 +323,6 @@ class Series:
             reading.companions["rmssd"] = known(spread.rmssd)
         if self._recent:
             reading.companions |= self._recent.measures(has_window=index.measurable)
+        if self._day:
+            reading.companions |= self._day.measures(t)
         return reading

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.records import Beat, Reading, Record
+from streamer.pipeline.series.verdicts import JudgedBeat
 from streamer.pipeline.subject.pipeline import ChannelPipeline, Past, SubjectPipeline
 from streamer.settings import Settings
 from streamer.settings.stays import Stay
@@ -15,9 +16,10 @@ class EndedStayPipeline(SubjectPipeline):
     So the same settings match as they did live, and its alerts get the same ids.
     """
 
-    def __init__(self, stay: Stay, settings: Settings, salt: str) -> None:
-        super().__init__(stay, settings, salt)
-        self._stay_name = stay.name
+    def __init__(
+        self, stay: Stay, settings: Settings, salt: str, verdicts: list[JudgedBeat] | None
+    ) -> None:
+        super().__init__(stay, settings, salt, verdicts)
         self._accepted: list[Record] = []
 
     def _renamed(self, records: list[Record]) -> list[Record]:

@@ -13,6 +13,7 @@ from streamer.pipeline.alerts import SubjectAlerts
 from streamer.pipeline.analysis import analysis_for, as_configured, sites_of
 from streamer.pipeline.batch import WindowBatch
 from streamer.pipeline.series.stage import Series
+from streamer.pipeline.series.verdicts import JudgedBeat, note_verdicts
 from streamer.pipeline.subject import pairing
 from streamer.pipeline.subject.hum_notice import HumNotice
 from streamer.pipeline.subject.outages import STATE_KEY, Outages
@@ -105,8 +106,11 @@ class SubjectPipeline:
     It runs on the thread that calls `Pipeline.push`.
     """
 
-    def __init__(self, stay: Stay, settings: Settings, salt: str) -> None:
+    def __init__(
+        self, stay: Stay, settings: Settings, salt: str, verdicts: list[JudgedBeat] | None
+    ) -> None:
         name = stay.subject
+        self._stay_name, self._verdicts = stay.name, verdicts
         self._standby = stay.standby is not None
         self._about = stay.settings(settings)
         self._outages = Outages()
@@ -140,6 +144,9 @@ class SubjectPipeline:
                 self._parents[part.channel.name] = part.channel.parent
                 if self._curves.takes(analysis_for(self._settings, part.channel).delta_window):
                     self._correlated.add(part.channel.name)
+            if self._verdicts is not None:
+                for series in track.series.values():
+                    note_verdicts(series, self._stay_name, self._verdicts)
             self._paired |= pairing.prepare(self._series())
         track.sent = channel  # It is equal, and from now on is recognised without comparing.
         return track
