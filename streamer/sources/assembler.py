@@ -19,6 +19,7 @@ from streamer.sources.inference import ChannelSpec
 from streamer.sources.roster import ChannelClaim, Roster
 from streamer.timing.block import StampedBlock
 from streamer.timing.device_clock import DeviceClock
+from streamer.timing.interval_audit import IntervalAudit
 from streamer.timing.live_beats import LiveBeatTimer
 from streamer.timing.live_grid import LOOKAHEAD, LiveGrid
 from streamer.timing.rate import RATE_TOLERANCE, RateEstimate, estimate_rate
@@ -69,6 +70,7 @@ class Assembler:
         self._in_messages = in_messages
         self._channels: list[Channel] = []
         self._timeline: LiveGrid | LiveBeatTimer | None = None
+        self._audit: IntervalAudit | None = None
         self._unsettled: list[StampedBlock] = []
         """Blocks from which the rate or the unit is yet to be learnt."""
         self._unsettled_samples = 0
@@ -185,6 +187,7 @@ class Assembler:
             self._timeline = LiveGrid(rate, self._clock, self.account, end, self._in_messages)
         else:
             seconds = seconds_per(first.unit) if first.kind == "rr" else None
+            self._audit = IntervalAudit(seconds, self._tell) if seconds else None
             self._timeline = LiveBeatTimer(first.kind, seconds, self._clock, self.account, end)
         blocks, self._unsettled, self._unsettled_samples = self._unsettled, [], 0
         for block in blocks:
@@ -310,11 +313,20 @@ class Assembler:
         gaps = {0: 0}
         while self._waiting:
             block = self._waiting.popleft()
-            own = block.samples.ravel().tolist()
-            series.place(block, own, times, gaps)
-            values += own
+            surplus = len(block.samples) + len(values)
+            for mended in self._audit.mend(block) if self._audit else (block,):
+                own, told, before = mended.samples.ravel().tolist(), mended.missing, len(times)
+                series.place(mended, own, times, gaps)
+                values += own
+                if self._audit and not told and gaps.get(before):
+                    self._audit.restart()  # The stamps have shown this gap already.
+            if surplus := surplus - len(values):  # Under 0 where a repeat proves to be a beat.
+                self.account.held -= surplus
+                self.account.dropped += surplus
             if block.message is not None:
                 self.placed.append(block.message)
+        if not values:
+            return []
         if not math.isfinite(sum(values)):
             self.invalid += len(values) - sum(map(math.isfinite, values))
         whole = Chunk(self._channels[0], np.array(values), times[0], np.array(times), gaps[0])

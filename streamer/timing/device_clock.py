@@ -2,11 +2,54 @@
 
 import math
 
+from streamer.timing.block import StampedBlock
+
 LONGEST_BACKLOG = 3300.0
 """Seconds. Older stamps come from a wrong clock: a time zone's error is at least an hour."""
 FURTHEST_AHEAD = 60.0
 LEAP = 86_400.0
 """Stamps that gain this many seconds on our clock in one step have been set, not paused."""
+_LEAST_SETTING = 3.0
+"""Seconds. Stamps that gain less on their arrivals may only have been delayed before."""
+_STEADY_SECONDS = 5.0
+
+
+class Pace:
+    """Follows how far one channel's stamps lead their arrivals, to tell a set clock from a gap.
+
+    In a gap, time passes here too. When a clock is set forward, the samples go on arriving as
+    before. A sender that uploads or replays also gains on our clock, but it has no steady pace.
+    """
+
+    __slots__ = ("_lead", "_steady_lead", "_steady_since", "_until")
+
+    def __init__(self) -> None:
+        self._lead: float | None = None
+        self._steady_lead = self._steady_since = self._until = math.inf
+
+    def set_forward(
+        self, block: StampedBlock, last: float, step: float, offset: float, end: float | None
+    ) -> float:
+        """The seconds by which the sender's clock was set forward before a block, or 0.
+
+        `last` is the stamp of its last sample, and `step` how much later it is stamped than
+        expected. `end` is where the channel had got to, if its samples' spacing is known.
+        """
+        lead, before = last - block.arrived, self._lead
+        is_steady = self._until - self._steady_since >= _STEADY_SECONDS
+        self._lead, self._until = lead, block.arrived
+        if not abs(lead - self._steady_lead) < _LEAST_SETTING:
+            self._steady_lead, self._steady_since = lead, block.arrived
+        if step < _LEAST_SETTING or block.exact or not block.stamped:
+            return 0.0
+        gain = lead + offset if before is None else lead - before
+        if lead + offset > _LEAST_SETTING:  # It would lie in the future.
+            is_set = is_steady or (end is not None and end < block.arrived + _LEAST_SETTING)
+        else:  # A slow clock was put right, unless a sender that lagged has dropped its backlog.
+            is_set = is_steady and block.skipped == 0
+        if not is_set or gain < _LEAST_SETTING:
+            return 0.0
+        return step if step - gain < _LEAST_SETTING and not block.skipped else min(step, gain)
 
 
 class DeviceClock:

@@ -10,7 +10,7 @@ from streamer.core.accounts import StreamStatus
 from streamer.core.records import Json
 from streamer.measures.kinds import Kind
 from streamer.timing.block import StampedBlock
-from streamer.timing.device_clock import LEAP, DeviceClock
+from streamer.timing.device_clock import LEAP, DeviceClock, Pace
 
 _LONGEST_BEAT = 5.0
 _SHORTEST_BEAT = 0.2
@@ -43,6 +43,7 @@ class LiveBeatTimer:
         self._unit = unit
         self._beats = kind != "series"
         self._clock = clock
+        self._pace = Pace()
         self._account = account
         self._stamp = self._arrived = 0.0
         """The stamp that the last sample had, or would have had."""
@@ -81,8 +82,12 @@ class LiveBeatTimer:
             stamps = [block.stamp - sum(spacings[1:])]
         else:
             stamps = [block.stamp]
+        last = stamps[-1] + sum(spacings[len(stamps) :])
         for i, spacing in enumerate(spacings):
             if i < len(stamps):
+                step = stamps[i] - self._stamp - spacing
+                if not i or step > _LONGEST_BEAT:
+                    self._follow_set_clock(block, last, step)
                 if missing := self._check(block, i, stamps[i], spacing, spacings):
                     gaps[len(times)] = missing
                 self._stamp = self._checked = stamps[i]
@@ -95,6 +100,16 @@ class LiveBeatTimer:
         self._sizes_vary |= self._size not in (0, len(spacings))
         self._size, self._arrived = len(spacings), block.arrived
         self._clock.end = max(self._clock.end, self.end)
+
+    def _follow_set_clock(self, block: StampedBlock, last: float, step: float) -> None:
+        if self.offset is None:
+            return
+        end = self.end if self._beats else None
+        if jump := self._pace.set_forward(block, last, step, self.offset, end):
+            self.offset = self._clock.offset = self.offset - jump
+            self._stamp += jump
+            self._checked += jump
+            self._account.clock_resets += 1
 
     def _spacings(self, block: StampedBlock, values: list[float]) -> list[float]:
         """The seconds from the sample before to each sample, as far as values can tell."""

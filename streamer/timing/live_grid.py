@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from streamer.core.accounts import StreamStatus
 from streamer.core.records import Json
 from streamer.timing.block import StampedBlock
-from streamer.timing.device_clock import LEAP, DeviceClock
+from streamer.timing.device_clock import LEAP, DeviceClock, Pace
 from streamer.timing.rate import DRIFT_SECONDS, MOST_STEP_BACK, RATE_TOLERANCE, SET_BACK_SECONDS
 
 LOOKAHEAD = 0.5
@@ -72,6 +72,7 @@ class LiveGrid:
         """Set if, within its first minute, the stamps steadily keep another rate."""
         self.offset: float | None = None
         self._clock = clock
+        self._pace = Pace()
         self._account = account
         self._in_messages = in_messages
         self._zero, self._since_zero = end, 0
@@ -116,6 +117,15 @@ class LiveGrid:
 
         `later` holds the blocks that have come since, and is gone through more than once.
         """
+        if self.offset is not None:
+            last = block.stamp + len(block.samples) / self.rate
+            if jump := self._pace.set_forward(
+                block, last, self._step(block), self.offset, self.end
+            ):
+                self.offset = self._clock.offset = self.offset - jump
+                self._stamp += jump
+                self._account.clock_resets += 1
+                self._forget_pace()
         step = self._step(block)
         if self.offset is None:
             missing = self._start(block)

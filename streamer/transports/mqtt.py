@@ -18,6 +18,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.core import background
 from streamer.core.errors import UserError
+from streamer.settings.inputs import LimitSettings
 from streamer.settings.mqtt import ConnectionSettings
 from streamer.transports.mqtt_client import Client, NoAnswerError, NoProgressError
 from streamer.transports.mqtt_socket import OnMessage
@@ -28,6 +29,10 @@ TIMEOUT_SECONDS = 5.0
 IN_FLIGHT = 60_000
 """Unacknowledged messages that an MQTT 5 broker may send. Mosquitto's own default of 20 would allow
 some 200 a second, since each is acknowledged only once it is stored."""
+
+_HEADER_BYTES = 200_000
+"""Room for the longest topic, and for properties."""
+_MQTT_MOST = 2**28 - 1
 
 _T = TypeVar("_T")
 _SILENT = logging.Logger("aiomqtt", logging.CRITICAL + 1)
@@ -58,19 +63,23 @@ class Connection:
         *,
         on_message: OnMessage = lambda *_: None,
         keep_seconds: int = 0,
+        message_bytes: int = LimitSettings().message_bytes,
         **options: Any,
     ) -> Client:
         """A new client that has been entered, by MQTT 5 or else 3.1.1.
 
         The broker keeps its session for `keep_seconds` after it goes; by 3.1.1, for as long as the
-        broker is set to. `options` are further arguments of `aiomqtt.Client`.
+        broker is set to. A broker of MQTT 5 is asked to send nothing far over `message_bytes`, and
+        what comes anyway is cut short. `options` are further arguments of `aiomqtt.Client`.
         """
         options = self._options() | {"identifier": identifier} | options
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.ReceiveMaximum, properties.SessionExpiryInterval = IN_FLIGHT, keep_seconds
+        # What is only somewhat too large still comes, so that its sender's user is told.
+        properties.MaximumPacketSize = largest = min(2 * message_bytes + _HEADER_BYTES, _MQTT_MOST)
         five = {"protocol": aiomqtt.ProtocolVersion.V5, "properties": properties}
         try:
-            client = Client(on_message, clean_start=not keep_seconds, **five, **options)
+            client = Client(on_message, largest, clean_start=not keep_seconds, **five, **options)
             await client.__aenter__()
         except NoAnswerError:  # Some old brokers hang up on MQTT 5, and so does a bad link.
             if self._has_spoken_5:
@@ -81,7 +90,9 @@ class Connection:
         else:
             self._has_spoken_5 = True
             return client
-        return await Client(on_message, clean_session=not keep_seconds, **options).__aenter__()
+        return await Client(
+            on_message, largest, clean_session=not keep_seconds, **options
+        ).__aenter__()
 
     def _options(self) -> dict[str, Any]:
         settings = self._settings

@@ -46,7 +46,7 @@ class Publication:
 class Client(aiomqtt.Client):
     """One connection, run by the event loop that made it. Get one from `Connection.open`."""
 
-    def __init__(self, on_message: OnMessage, **options: Any) -> None:
+    def __init__(self, on_message: OnMessage, largest: int, **options: Any) -> None:
         super().__init__(max_inflight_messages=_MOST_IN_FLIGHT, **options)
         self.speaks_5 = options.get("protocol") == aiomqtt.ProtocolVersion.V5
         self._window = _MOST_IN_FLIGHT
@@ -54,14 +54,14 @@ class Client(aiomqtt.Client):
         self._answered = asyncio.Event()
         self._hung_up = self._broker_answered = False
         self._disconnected.add_done_callback(self._note_end)
-        self._set_callbacks(on_message)
+        self._set_callbacks(on_message, largest)
 
-    def _set_callbacks(self, on_message: OnMessage) -> None:
+    def _set_callbacks(self, on_message: OnMessage, largest: int) -> None:
         paho: Any = self._client
         opened, connected, disconnected = paho.on_socket_open, paho.on_connect, paho.on_disconnect
 
         def on_socket_open(_: Any, userdata: Any, sock: Any) -> None:
-            paho._sock = MessageSocket(sock, on_message, has_properties=self.speaks_5)
+            paho._sock = MessageSocket(sock, on_message, largest, has_properties=self.speaks_5)
             opened(paho, userdata, sock)
 
         def on_connect(_: Any, userdata: Any, flags: Any, code: Any, properties: Any) -> None:

@@ -38,12 +38,16 @@ def _length_at(data: bytes, at: int) -> tuple[int, int]:
 class MessageSocket:
     """Wraps a plain, TLS or WebSocket connection. The client's event loop runs it."""
 
-    def __init__(self, sock: Any, on_message: OnMessage, *, has_properties: bool) -> None:
+    def __init__(
+        self, sock: Any, on_message: OnMessage, largest: int, *, has_properties: bool
+    ) -> None:
+        """Of a packet of over `largest` bytes only so many are held, and delivered."""
         self.send, self.fileno, self.close = sock.send, sock.fileno, sock.close
         self._sock, self._on_message, self._has_properties = sock, on_message, has_properties
         self._unread = bytearray()
         self._needed = 0
         """The size of the packet that `_unread` begins, once it is known."""
+        self._largest, self._to_skip = largest, 0
         self._for_paho = bytearray()
         self._ended = False
         self._vouched = time.monotonic()
@@ -77,7 +81,9 @@ class MessageSocket:
             except OSError:  # What came before may say why the broker hung up.
                 data = b""
             self._ended = not data
-            self._unread += data
+            skipped = min(self._to_skip, len(data))
+            self._to_skip -= skipped
+            self._unread += data[skipped:]
             size += len(data)
         if len(self._unread) >= self._needed:
             self._split()
@@ -95,15 +101,18 @@ class MessageSocket:
                 length, body = _length_at(data, start + 1)
             except IndexError:
                 break
-            end = body + length
+            end = body + min(length, self._largest)
             if end > len(data):
                 self._needed = end - start
                 break
             if data[start] & _TYPE == _PUBLISH:
                 self._deliver(data[start], data, body, end)
+            elif length > self._largest:
+                raise ConnectionError("what the port sends is not MQTT")
             else:
                 self._for_paho += data[start:end]
-            start = end
+            start = body + length
+        self._to_skip += max(0, start - len(data))
         del self._unread[:start]
 
     def _deliver(self, flags: int, data: bytes, start: int, end: int) -> None:

@@ -59,6 +59,8 @@ class SimulatedStrap:
         self.in_range = True
         self.connected = self.notifying = False
         self.connections = 0
+        self.own_name = None
+        """What replaces the advertised name once it has been connected to."""
         self.refuses = 0
         """How many of the next attempts to connect fail."""
 
@@ -171,6 +173,8 @@ class BlueZ:
         strap.connected = True
         strap.connections += 1
         self.change(strap.path, Connected=True)
+        if strap.own_name:
+            self.change(strap.path, Name=strap.own_name, Alias=strap.own_name)
         if strap.has_service:
             self._add(strap.service, "GattService1", UUID=HEART_RATE, Device=strap.path)
             notifies = {"UUID": MEASUREMENT, "Flags": ["notify"], "Value": b""}

@@ -45,6 +45,11 @@ class BluetoothInput:
         """By subject."""
         self._connections: dict[str, asyncio.Task[None]] = {}
         """By subject, while each lasts."""
+        self._names: dict[str, str] = dict(
+            position["strap"] for position in list(roster.positions.values()) if "strap" in position
+        )
+        """By address, the name under which each strap was first taken. On connecting, the system
+        replaces the advertised name with the device's own."""
         self._rivals: set[str] = set()
         """The addresses that were in range while their subject's own strap was connected."""
         self._refused: dict[str, str] = {}
@@ -118,7 +123,16 @@ class BluetoothInput:
                     self._in_range, self._failure = await scan(_SCAN_SECONDS), ""
             except Exception as error:  # Each system's Bluetooth raises errors of its own.
                 self._in_range, self._failure = [], explain(error)
-            for strap in self._choose([d for d in self._in_range if d.matches(self._settings)]):
+            named = [replace(d, name=self._names.get(d.address, d.name)) for d in self._in_range]
+            matching = [d for d in named if d.matches(self._settings)]
+            # One that is asked for by its present name is taken under that.
+            matching += [
+                seen
+                for seen, known in zip(self._in_range, named, strict=True)
+                if known not in matching and seen.matches(self._settings)
+            ]
+            for strap in self._choose(matching):
+                self._names[strap.device.address] = strap.device.name
                 self._connections[strap.subject] = background.task(self.name, strap.follow(radio))
             rested = time.monotonic() + _REST_SECONDS
             await asyncio.sleep(_RETRY_SECONDS)

@@ -29,8 +29,9 @@ class StrapReceiver:
     more time passing than the intervals account for. The receiver outlives a connection.
     """
 
-    def __init__(self, subject: str, address: str, roster: Roster, source: str) -> None:
+    def __init__(self, subject: str, address: str, name: str, roster: Roster, source: str) -> None:
         """Raises `RefusedError` if the roster has no room, or the subject has another sender."""
+        self._device = [address, name]
         self._sender = (source, address)
         (self._claim,) = roster.claim(subject, [CHANNEL.name], self._sender)
         self.account = StreamStatus(subject, CHANNEL.name)
@@ -70,8 +71,8 @@ class StrapReceiver:
         if final or now - self._arrived > _BURST_SECONDS or now - self._held_since > _LONGEST_HOLD:
             self._time_held()
         batch = Batch(list(self._assembler.take(now, final)))
-        if batch.events:  # So that a monitor that is started again marks the gap.
-            batch.positions[self._claim.key] = {"end": self._claim.end}
+        if batch.events:  # So that a monitor that is started again marks the gap, and knows it.
+            batch.positions[self._claim.key] = {"end": self._claim.end, "strap": self._device}
         return batch
 
     def _time_held(self) -> None:

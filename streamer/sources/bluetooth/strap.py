@@ -32,7 +32,7 @@ class Strap:
         """Raises `RefusedError` if the roster has no room, or the subject has another sender."""
         self.device, self.subject = device, subject
         self._roster, self._refusals, self._source = roster, refusals, source
-        self.receiver = StrapReceiver(subject, device.address, roster, source)
+        self.receiver = StrapReceiver(subject, device.address, device.name, roster, source)
         self.connected = False
         self.problem = ""
         """Why it gives no intervals, with the remedy."""
@@ -79,20 +79,21 @@ class Strap:
         try:
             measurement = decode(bytes(data))
             if measurement.intervals and not self.receiver.has_channel:  # A new stay begins.
-                address = self.device.address
-                self.receiver = StrapReceiver(self.subject, address, self._roster, self._source)
+                device = self.device.address, self.device.name
+                self.receiver = StrapReceiver(self.subject, *device, self._roster, self._source)
         except RefusedError as error:
             self._refusals.add(f"a measurement of {self.device}", error)
             self.receiver.interrupt()
             return
         self.receiver.add(measurement, self._roster.clock.now())
-        if measurement.contact is False or not (measurement.heart_rate or measurement.intervals):
+        has_beats = any(measurement.intervals)
+        if measurement.contact is False or not (measurement.heart_rate or has_beats):
             self._without_contact += 1
             if self._without_contact >= _WITHOUT_CONTACT:
                 self._report("has no contact with the skin. Moisten its electrodes and tighten it.")
             return
         self._without_contact = 0
-        if measurement.intervals:
+        if has_beats:
             self.has_given_intervals, self._without_intervals, self.problem = True, 0, ""
             return
         self._without_intervals += 1

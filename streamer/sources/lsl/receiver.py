@@ -18,8 +18,9 @@ from streamer.sources.lsl.choice import Choice, choose
 from streamer.sources.lsl.description import Description
 from streamer.sources.lsl.head import Head, Rows
 from streamer.sources.lsl.markers import MarkerReader
+from streamer.sources.lsl.stamps import Repeats, unix_unit
 from streamer.sources.roster import Allowance, ChannelClaim, RefusedError, Roster
-from streamer.timing.arrays import Floats
+from streamer.timing.arrays import Flags, Floats
 from streamer.timing.block import CALENDAR_FROM, StampedBlock
 from streamer.transports.gap_notice import notices_in
 
@@ -47,6 +48,7 @@ class Receiver:
         self._restarted = self._stamps_are_unix = False
         self._stated_gap: int | None = None
         """What a recording says is missing before its next sample."""
+        self._repeats = Repeats()
         self._markers: list[Marker] = []
         self._marker_allowance = Allowance(roster.limits.messages_per_second, roster.clock.now())
         self._account = StreamStatus(self.subject, stream.name)
@@ -82,7 +84,7 @@ class Receiver:
                 self._claims, choice = self._claim(judged), judged
         self._begin(choice, rows)
         for pull in head.pulls:
-            self.add(*pull)
+            self._add_sound(*pull)
 
     def _assembler(self, columns: list[int]) -> Assembler:
         specs = [self._specs[i] for i in columns]
@@ -105,6 +107,8 @@ class Receiver:
     def reconnect(self, stream: Description) -> None:
         self._restarted, self._stated_gap = stream.uid != self._stream.uid, None
         self._stream = stream
+        if self._restarted:
+            self._repeats = Repeats()
 
     def set_clock(self, natural: float) -> None:
         """`natural` turns the sender's LSL clock into session time."""
@@ -117,15 +121,35 @@ class Receiver:
                 assembler.follow_clock(change)
 
     def add(self, samples: NDArray[Any], stamps: NDArray[np.float64], arrived: float) -> None:
-        usable = np.abs(stamps) < 1e12
+        if len(stamps) and (unit := unix_unit(stamps[-1])):
+            self._tell("unit", f"has stamps in Unix {unit[0]}, which are converted to seconds.")
+            stamps = stamps / unit[1]
+        usable = np.abs(stamps) < 1e11
         if not usable.all():
-            self.drop(int((~usable).sum()))
-            samples, stamps = samples[usable], stamps[usable]
-        if not len(stamps):
-            return
-        if self._head:
+            self._tell(
+                "stamps",
+                "has stamps that are no times, so those samples are dropped. "
+                "Stamp them in seconds, or leave the stamps to LSL.",
+            )
+            samples, stamps = self._only(usable, samples, stamps)
+        if len(stamps) and not (self._stream.holds_text or self._stream.is_recording):
+            repeats = self._repeats.among(samples, stamps, arrived)
+            if repeats is not None:
+                self._tell("repeats", "sends samples twice. The repeats are dropped.")
+                samples, stamps = self._only(~repeats, samples, stamps)
+        if len(stamps) and self._head:
             self._head.add(Rows(samples, stamps, arrived))
-            return
+        elif len(stamps):
+            self._add_sound(samples, stamps, arrived)
+
+    def _only(self, kept: Flags, samples: NDArray[Any], stamps: Floats) -> tuple[Any, Floats]:
+        self.drop(int((~kept).sum()))
+        return samples[kept], stamps[kept]
+
+    def _tell(self, about: str, text: str) -> None:
+        self._roster.tell((self._source, about), f"{self._stream.name} {text}")
+
+    def _add_sound(self, samples: NDArray[Any], stamps: Floats, arrived: float) -> None:
         # muse-lsl, for one, stamps with Unix time.
         self._stamps_are_unix = bool(stamps[0] >= CALENDAR_FROM)
         natural = -self._roster.clock.origin if self._stamps_are_unix else self._natural
@@ -176,10 +200,9 @@ class Receiver:
             t = self._clock.locate(float(stamps[row]), natural, now)
             self._markers.append(Marker(self.subject if is_own else "", t, text, self._source))
         if found and not taken:
-            self._roster.tell(
-                (self._source, "marker rate"),
-                f"{self._stream.name} has too many markers, so some are dropped. Raise "
-                "limits.messages_per_second.",
+            self._tell(
+                "marker rate",
+                "has too many markers, so some are dropped. Raise limits.messages_per_second.",
             )
         dropped = len(stamps if self._stream.holds_text else found) - len(taken)
         self._account.received += len(stamps)

@@ -38,7 +38,8 @@ class Decoder:
         if len(payload) > self._limits.message_bytes:
             raise RefusedError(
                 "size",
-                f"it has {len(payload)} bytes. Send smaller ones, or raise limits.message_bytes.",
+                f"it has over {self._limits.message_bytes} bytes. Send smaller ones, or raise "
+                "limits.message_bytes.",
             )
 
     def decode(

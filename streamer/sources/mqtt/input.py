@@ -54,7 +54,7 @@ class MqttInput:
     ) -> None:
         self.name = name
         self._settings, self._clock, self._inbox = settings, roster.clock, inbox
-        self._connection = Connection(settings)
+        self._connection, self._message_bytes = Connection(settings), roster.limits.message_bytes
         self._identifier = settings.client_id or client_identifier(roster.clock.origin, name)
         self._subscriptions = Subscriptions(self._identifier, settings.filters, roster)
         self._intake = Intake(name, settings, roster, outputs)
@@ -201,7 +201,10 @@ class MqttInput:
         self._ledger.connect()
         keep_seconds = round(self._settings.keep_session_hours * 3600)
         client = self._client = await self._connection.open(
-            self._identifier, on_message=self._on_message, keep_seconds=keep_seconds
+            self._identifier,
+            on_message=self._on_message,
+            keep_seconds=keep_seconds,
+            message_bytes=self._message_bytes,
         )
         self._intake.connected_at = self._clock.now()
         try:

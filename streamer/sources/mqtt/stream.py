@@ -105,7 +105,7 @@ class Stream:
             self._collect(batch, self._assembler, self._assembler.take(now, final))
 
     def _collect(self, batch: Batch, assembler: Assembler, chunks: list[Chunk]) -> None:
-        if not chunks:
+        if not (chunks or assembler.placed):
             return
         batch.events += chunks
         if invalid := assembler.invalid.item():
@@ -117,7 +117,8 @@ class Stream:
             self._close(message)
             position["order"] = self._sequencer.position_after(message.packet)
         assembler.placed.clear()
-        batch.positions[self.claim.key] = position
+        if position["end"] > -math.inf:
+            batch.positions[self.claim.key] = position
 
     def _mark(self, batch: Batch, message: Message) -> None:
         packet, roster = message.packet, self._roster

@@ -100,7 +100,7 @@ def test_any_bytes_are_a_measurement_or_refused(data):
 def worn(intervals, arrival=lambda second: second + 0.05):
     """A strap that notifies each second. `arrival` says when each comes, or None if it is lost."""
     beats, feed = np.cumsum(intervals) / 1000, Collected()
-    receiver = StrapReceiver("s", "a", Roster(LimitSettings(), SessionClock(), {}), "test")
+    receiver = StrapReceiver("s", "a", "HRM", Roster(LimitSettings(), SessionClock(), {}), "test")
     now = 0.0
     for second in range(1, int(beats[-1]) + 2):
         if (at := arrival(second)) is not None:
@@ -225,6 +225,25 @@ def test_a_strap_that_changes_its_address_carries_on(bluez, follow):
     monitor.until("down")
     heard(bluez.strap("HRM")).notify(measurement(800))
     monitor.has(2, subject="HRM")
+
+
+@pytest.mark.parametrize("wanted", ["*", "Polar*"])
+def test_a_strap_that_is_renamed_on_connecting_is_known_by_its_address(bluez, closing, wanted):
+    strap = bluez.strap("Polar H10 1A")
+    strap.own_name = "Heart Rate Sensor"
+    positions = {}
+    for _ in range(2):  # The second is a monitor that was started again.
+        monitor = closing(Listener(positions, bluetooth=[{"name": wanted}]))
+        for count in (1, 2):
+            heard(strap).notify(measurement(800))
+            monitor.has(count)
+            strap.leave()
+            strap.in_range = True
+        assert {chunk.channel.subject for chunk in monitor.chunks()} == {"Polar H10 1A"}
+        monitor.close()
+        positions = monitor.positions
+        strap.leave()
+        strap.in_range = True
 
 
 def test_after_a_discharge_the_strap_starts_afresh(bluez, follow):
