@@ -23,6 +23,8 @@ _AUDIT_SECONDS = 120.0
 """The sums start again after this long."""
 _TOGETHER = 0.05
 """Seconds. Intervals whose stamps are this close came in one report."""
+_MANY_SKIPPED = 20
+"""Beats, from which the user is told."""
 _MOST_EQUAL = 3
 """Intervals in a row that the clock may restore. More may be a strap that has lost the heart."""
 
@@ -59,7 +61,7 @@ class IntervalAudit:
         """After a gap, the sums say nothing."""
         self._start: float | None = None
         self._sum = self._fresh_sum = self._owed = self._lateness = 0.0
-        self._fresh = self._withheld = 0
+        self._fresh = self._withheld = self._skipped = 0
 
     def mend(self, block: StampedBlock) -> list[StampedBlock]:
         """The block as it should have been sent: itself, changed copies, or nothing."""
@@ -185,5 +187,7 @@ class IntervalAudit:
         lost = max(0, int((self._owed - _LATENCY) / interval))
         if lost:
             self._owed -= lost * interval
-            self._tell("skips", _SKIPS)
+            self._skipped += lost
+            if self._skipped >= _MANY_SKIPPED:
+                self._tell("skips", _SKIPS)
         return lost
