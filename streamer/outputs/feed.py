@@ -6,6 +6,7 @@ from pathlib import Path
 
 from streamer.core.clock import SessionClock
 from streamer.core.records import Json, as_dict
+from streamer.outputs.naming import AS_STORED, Naming
 from streamer.session.reader import RecordTable, Session
 from streamer.session.recorder import Recorder
 from streamer.session.update import Update
@@ -35,7 +36,9 @@ class Feed:
         path: Path,
         recorder: Recorder,
         clock: SessionClock,
+        naming: Naming = AS_STORED,
     ) -> None:
+        self._named = naming.record
         self._key = f"{receiver}/{table}"
         self._table: RecordTable = table
         self._session = session = Session(path)
@@ -66,11 +69,11 @@ class Feed:
                 rows = [(n, a) for n, a in rows if not sent.pop((a["id"], a["step"]), False)]
             self._unconfirmed |= dict.fromkeys(row for row, _ in rows)
             if rows:
-                return [Outgoing(record, row) for row, record in rows]
+                return [Outgoing(self._named(record), row) for row, record in rows]
             self.confirm([])
         waiting = [a for a in unsaved if (a.id, a.step) not in self._from_memory][:most]
         self._from_memory |= {(alert.id, alert.step): False for alert in waiting}
-        return [Outgoing(as_dict(alert, self._clock.origin), None) for alert in waiting]
+        return [Outgoing(self._named(as_dict(a, self._clock.origin)), None) for a in waiting]
 
     def confirm(self, records: Iterable[Outgoing]) -> None:
         """In any order. The stored place stays before the first record that is unconfirmed."""

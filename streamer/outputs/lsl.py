@@ -11,6 +11,7 @@ from streamer.core.clock import SessionClock
 from streamer.core.events import Channel
 from streamer.core.records import Alert, Reading, Record, as_dict, to_json
 from streamer.outputs.base import LiveOutput
+from streamer.outputs.naming import AS_STORED, Naming
 from streamer.pipeline import analysis_for
 from streamer.settings import Settings
 from streamer.transports.lsl import OUTPUT_TYPE, load
@@ -42,10 +43,10 @@ class _Stream:
     """Channels whose readings fall at the same instants, with columns for each one's fields."""
 
     def __init__(
-        self, channels: list[Channel], sort: str, fields: Sequence[str], session: str
+        self, channels: list[Channel], subject: str, sort: str, fields: Sequence[str], session: str
     ) -> None:
         pylsl, first = load(), channels[0]
-        name = f"{first.subject} {first.name if len(channels) == 1 else first.kind} {sort}"
+        name = f"{subject} {first.name if len(channels) == 1 else first.kind} {sort}"
         self.starts = {channel.name: i * len(fields) for i, channel in enumerate(channels)}
         self.fields = fields
         self.width = len(channels) * len(fields)
@@ -70,7 +71,7 @@ class _Streams:
         self._count = 0
         self._told = False
 
-    def open(self, channels: Sequence[Channel]) -> None:
+    def open(self, channels: Sequence[Channel], naming: Naming) -> None:
         if self._count >= MOST_STREAMS and self._told:
             return
         groups: dict[tuple[object, tuple[str, ...]], list[Channel]] = {}
@@ -83,7 +84,8 @@ class _Streams:
                 self._note_full()
                 return
             try:
-                stream = _Stream(group, self._sort, fields, self._session)
+                subject = naming.subject(group[0].subject)
+                stream = _Stream(group, subject, self._sort, fields, self._session)
             except RuntimeError:  # liblsl could not get its sockets.
                 self._note_full()
                 return
@@ -120,10 +122,10 @@ class _Streams:
 class LslOutput(LiveOutput):
     """Pushes readings and alerts to LSL outlets, on its own thread."""
 
-    def __init__(self, clock: SessionClock, settings: Settings) -> None:
+    def __init__(self, clock: SessionClock, settings: Settings, naming: Naming = AS_STORED) -> None:
         super().__init__("lsl")
         pylsl, session = load(), f"{clock.origin:.3f}"
-        self._origin = clock.origin
+        self._origin, self._naming = clock.origin, naming
         self._lsl_zero = pylsl.local_clock() - clock.now()
         reserve = descriptors.KEPT_FROM_OUTPUTS
         self._complexity = _Streams("complexity", lambda _: COLUMNS, reserve, session)
@@ -141,13 +143,13 @@ class LslOutput(LiveOutput):
 
     def _send(self, channels: Sequence[Channel], records: Sequence[Record]) -> str | None:
         for alert in (record for record in records if isinstance(record, Alert)):
-            text = to_json(as_dict(alert, self._origin))
+            text = to_json(self._naming.record(as_dict(alert, self._origin)))
             self._alerts.push_sample([text], self._lsl_zero + alert.t)
         readings = [record for record in records if isinstance(record, Reading)]
-        self._complexity.open(channels)
+        self._complexity.open(channels, self._naming)
         self.dropped += self._complexity.push(readings, self._lsl_zero)
         if self._details:
-            self._details.open(channels)
+            self._details.open(channels, self._naming)
             self._details.push(readings, self._lsl_zero)
         if not self._complexity.starved:
             return None

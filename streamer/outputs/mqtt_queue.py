@@ -24,6 +24,9 @@ def topic_of(prefix: str, record: Json) -> str:
     levels = [record["subject"]]
     if record["type"] != "synchrony":
         levels.append(record["channel"])
+    # Every shard of a fleet has the same parts. Only its input, named by its URL, is its alone.
+    if "shard" in record and not record["subject"] and "://" not in record["channel"]:
+        levels[-1] += f" ({record['shard']})"
     if record["type"] == "alert":
         levels.append(record["class"])
     return "/".join([prefix, record["type"], *map(_level, levels)])

@@ -1,33 +1,40 @@
 """Builds the outputs that the settings ask for. A library is loaded only if its output is."""
 
+from functools import partial
 from pathlib import Path
 
 from streamer.core.clock import SessionClock
 from streamer.outputs.base import Output
 from streamer.outputs.feed import Feed
+from streamer.outputs.naming import AS_STORED, Naming
 from streamer.session.recorder import Recorder
 from streamer.settings import Settings
 
 
 def build_outputs(
-    everything: Settings, path: Path, recorder: Recorder, clock: SessionClock
+    everything: Settings,
+    path: Path,
+    recorder: Recorder,
+    clock: SessionClock,
+    naming: Naming = AS_STORED,
 ) -> list[Output]:
     settings = everything.outputs
     outputs: list[Output] = []
+    feed = partial(Feed, path=path, recorder=recorder, clock=clock, naming=naming)
     if settings.mqtt:
         from streamer.outputs.mqtt import MqttOutput
 
-        feeds = [Feed("mqtt", "alerts", path, recorder, clock)]
+        feeds = [feed("mqtt", "alerts")]
         if settings.mqtt.readings:
-            feeds += [Feed("mqtt", t, path, recorder, clock) for t in ("readings", "synchrony")]
+            feeds += [feed("mqtt", t) for t in ("readings", "synchrony")]
         outputs.append(MqttOutput(settings.mqtt, feeds, clock.origin))
     if settings.webhook:
         from streamer.outputs.webhook import WebhookOutput
 
-        alerts = Feed("webhook", "alerts", path, recorder, clock)
+        alerts = feed("webhook", "alerts")
         outputs.append(WebhookOutput(settings.webhook, alerts))
     if settings.lsl:
         from streamer.outputs.lsl import LslOutput
 
-        outputs.append(LslOutput(clock, everything))
+        outputs.append(LslOutput(clock, everything, naming))
     return outputs
