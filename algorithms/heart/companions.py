@@ -20,6 +20,9 @@ SEGMENT = 128
 """Points in one of Welch's segments: 64 s, which puts the bands' edges between two bins."""
 LONGEST_BRIDGE = 5.0
 """Seconds without a beat that the spline bridges. No segment spans a longer gap."""
+SHORTEST_STEP = 0.05
+"""Seconds. No heart beats this fast, so closer times were squeezed together, and are not the
+beats' own. A spline through them swings wildly."""
 MIN_COHERENCE = 0.5
 MIN_SEGMENTS = 2
 MIN_COHERENCE_SEGMENTS = 5
@@ -91,7 +94,7 @@ def band_powers(times: ArrayLike, values: ArrayLike) -> BandPowers:
     """Welch power in the LF and HF bands, of beats at `times` in seconds.
 
     Segments overlap by half, are laid out from the last beat back, and are each linearly
-    detrended and Hann-windowed.
+    detrended and Hann-windowed. There is no power if two beats are under `SHORTEST_STEP` apart.
     """
     t, x = _rows(times, values)
     return BandPowers.of(*powers(spectra_of(t, x, BASIS)))
@@ -205,6 +208,8 @@ def spectra_of(t: Floats, x: Floats, basis: Floats) -> Floats:
     step = SEGMENT // 2
     covered = 0.0
     for i in range(1, len(t)):
+        if t[i] - t[i - 1] < SHORTEST_STEP:
+            return np.zeros((0, basis.shape[1]))
         covered += min(t[i] - t[i - 1], LONGEST_BRIDGE)
     spectra = np.zeros((int(covered * RESAMPLE_RATE) // step + 1, basis.shape[1]))
     found = first = 0

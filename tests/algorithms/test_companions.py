@@ -60,3 +60,11 @@ def test_a_constant_has_no_power_and_no_gain():
 def test_bad_times_are_refused(times):
     with pytest.raises(ValueError, match="beat"):
         band_powers(times, [1, 2, 3])
+
+
+def test_beat_times_that_were_squeezed_together_give_no_spectrum():
+    x = 800 + 40 * np.random.default_rng(0).normal(size=500)
+    t = np.cumsum(x) / 1000
+    assert np.isfinite(astuple(band_powers(t, x))).all()
+    t[250:259] = t[249] + 1e-6 * np.arange(1, 10)
+    assert np.isnan(astuple(band_powers(t, x)) + astuple(baroreflex(t, x, x))).all()
