@@ -83,7 +83,8 @@ class ChannelClaim:
     end: float = -math.inf
     """The session time that no later chunk may start before."""
     position: Json | None = None
-    """As stored by an earlier run of the monitor."""
+    """As stored by an earlier run of the monitor. After a discharge it has only ``ended``: the
+    ``order`` of the last message of the stay that ended, or None if that is not known."""
 
 
 class Roster:
@@ -159,11 +160,12 @@ class Roster:
                     self.positions[claim.key] = {"end": claim.end}
 
     def forget(self, subject: str) -> None:
-        """Release a subject and drop its positions, so that its next samples start a new stay."""
+        """Release a subject and end its positions, so that its next samples start a new stay."""
         with self._lock:
+            keys = [claim.key for claim in self._subjects.get(subject, {}).values()]
             self.release(subject)
-            prefix = f"{subject}\t"
-            self.positions = {k: p for k, p in self.positions.items() if not k.startswith(prefix)}
+            keys += [key for key in self.positions if key.startswith(f"{subject}\t")]
+            self.positions |= {key: {"ended": None} for key in keys}
 
     def tell(self, about: Hashable, text: str) -> None:
         """Log a line, once for each `about`: a fleet of like devices gets one."""

@@ -1,5 +1,7 @@
 """Two recordings played in turn as one bed, with a discharge and a kill between them."""
 
+import threading
+
 import pytest
 
 from streamer.core.events import Command
@@ -8,6 +10,7 @@ from streamer.session.requests import request as ask
 from tests.entropulse.test_live import HEADLESS, until_up
 from tests.support import SAMPLES
 from tests.support.commands import entropulse, records_in, unique
+from tests.support.link import Link
 
 FIRST = SAMPLES / "rr_ms.txt"
 FROM_TIMES = {"span", "delta_span", "lf", "hf", "lf_hf"}
@@ -37,12 +40,16 @@ def test_the_second_gets_the_numbers_that_it_gets_alone(
 ):
     first, second = recordings
     bed, path = unique("bed"), tmp_path / "s.entropulse"
-    to = "lsl" if transport == "lsl" else request.getfixturevalue("mosquitto").url
+    to, killed = "lsl", threading.Event()
+    if transport == "mqtt":
+        broker = request.getfixturevalue("mosquitto")
+        to, link = broker.url, Link(broker.port)
+        request.addfinalizer(link.close)
 
     def run():
         if to == "lsl":
             return start("run", "--lsl", bed, *HEADLESS).ready()
-        return until_up(start("run", "--mqtt", to, *HEADLESS))
+        return until_up(start("run", "--mqtt", link.url, *HEADLESS))
 
     def stored(subject):
         with Session(path) as session:
@@ -55,10 +62,14 @@ def test_the_second_gets_the_numbers_that_it_gets_alone(
         monitor.until(lambda: len(stored(bed)) >= len(recording[1]), "every reading")
 
     monitor = run()
+    if transport == "mqtt":  # No more acknowledgements get through, so the broker repeats it all.
+        link.on_upload = lambda _: killed.wait(120)
     send(first)
     wait_for_readings(first)
     if when_killed == "before":  # So the request is still in the file, and the broker holds all.
         monitor.kill()
+        link.cut()
+        killed.set()
         ask(path, Command("discharge", bed, stay=1))
         send(second)
         monitor = run()

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from paho.mqtt.client import topic_matches_sub
 
 from streamer.core.accounts import StreamStatus
+from streamer.core.records import Json
 from streamer.settings.mqtt import MqttSettings
 from streamer.sources.base import Batch
 from streamer.sources.housekeeping import left_out_line
@@ -66,6 +67,19 @@ class _Topic:
     """The user has been told what is left out of its messages."""
 
 
+def _is_of_ended_stay(packet: Packet, last: Json | None) -> bool:
+    """Whether a message that the broker sends again was first sent before a discharge.
+
+    `last` is the order of that stay's last message. Without it, no such message is trusted.
+    """
+    if last is None:
+        return True
+    for own, theirs in ((packet.stamp, last["stamp"]), (packet.seq, last["seq"])):
+        if own is not None and theirs is not None:
+            return bool(own <= theirs)
+    return False  # Its mark tells whether it has come before.
+
+
 class Intake:
     """Queues messages by topic, decodes them, and passes each packet to its channel's `Stream`.
 
@@ -91,6 +105,8 @@ class Intake:
         self._bytes = 0
         self._streams: dict[tuple[str, str], Stream] = {}
         self._busy: dict[Stream, None] = {}
+        self._after_discharge: dict[Stream, Json | None] = {}
+        """The streams that may yet be sent messages of an ended stay, and where that one ended."""
         self._receipts: deque[Receipt] = deque()
         self._learning: deque[Receipt] = deque()
         """Those of messages that wait for their channel's rate or unit to be learnt."""
@@ -255,6 +271,12 @@ class Intake:
             except RefusedError as error:  # The message's other channels are still taken.
                 refusal = error
                 continue
+            if stream in self._after_discharge:
+                if not delivery.redelivered:  # A broker sends its repeats first.
+                    del self._after_discharge[stream]
+                elif _is_of_ended_stay(packet, self._after_discharge[stream]):
+                    stream.drop(packet)
+                    continue
             message = Message(packet, delivery.arrived, delivery.redelivered, receipt)
             if receipt and packet.seq is None and packet.stamp is None:
                 mark = mark_of(delivery.topic, delivery.payload, receipt.packet_id, place)
@@ -277,7 +299,10 @@ class Intake:
             if stream:
                 stream.retired = True
             shared = self._settings, self._roster, self._name, self._marks, self._learning
+            position = claim.position or {}
             stream = Stream(packet, topic, claim, *shared)
+            if "ended" in position:
+                self._after_discharge[stream] = position["ended"]
             self._streams[key] = stream
         return stream
 
