@@ -73,6 +73,10 @@ def has_samples(session: Session, channel: int, after: int, through: int) -> boo
     return session.db.execute(query, (channel, after, through)).fetchone() is not None
 
 
+def has_alert(session: Session, alert: str) -> bool:
+    return bool(session.db.execute("SELECT 1 FROM alerts WHERE alert = ?", (alert,)).fetchall())
+
+
 def subjects_with_state(session: Session) -> list[str]:
     """The subjects that have baselines or open alerts, even if they never sent a sample."""
     return [row[0] for row in session.db.execute("SELECT DISTINCT subject FROM states")]

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from streamer.core import background
 from streamer.core.events import Chunk, Command
 from streamer.core.records import Alert, Marker
+from streamer.session.reserve import Reserve
 from streamer.session.retention import Retention
 from streamer.session.space import SpaceKeeper, Storage
 from streamer.session.update import Update
@@ -59,6 +60,8 @@ class Recorder:
         """Bytes waiting to be stored."""
         self.requests: deque[tuple[int, Command]] = deque()
         """The dashboard's commands, for the monitor to take."""
+        self.reserve = Reserve(writer.path)
+        self._reserving = threading.Lock()
         self._writer = writer
         self._retention = retention
         self._space = SpaceKeeper(writer, retention)
@@ -80,6 +83,7 @@ class Recorder:
     def start(self) -> None:
         """On return, `requests` holds those that an earlier run left undone."""
         self._fetch_requests()
+        self.reserve.open()
         if self._retention.settings.flush:
             self._writer.flush_commits()
         self._thread.start()
@@ -136,15 +140,21 @@ class Recorder:
         """While the disk fails, the alerts that wait for it. They must be delivered regardless."""
         if not self.failure:
             return []
-        with self._changed:
-            updates = [*self._writing, *self._essentials, *(u for u, _ in self._pending)]
-        return [r for u in updates for r in u.records if isinstance(r, Alert)]
+        with self._reserving:
+            with self._changed:
+                updates = [*self._writing, *self._essentials, *(u for u, _ in self._pending)]
+            alerts = [r for u in updates for r in u.records if isinstance(r, Alert)]
+            self.reserve.note(alerts)
+        return alerts
 
     def stop(self, timeout: float) -> bool:
         """Store what is left. False if the disk did not take it."""
         self._stopping.set()
         self._thread.join(timeout)
-        return not self._thread.is_alive() and self._error is None
+        stored = not self._thread.is_alive() and self._error is None
+        if stored and not self.reserve.inherited:
+            self.reserve.remove()
+        return stored
 
     def _drop_oldest_samples(self) -> None:
         update, size = self._pending.popleft()

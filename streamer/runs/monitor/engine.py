@@ -13,6 +13,7 @@ from streamer.core.records import Alert, Marker, Reading, Record
 from streamer.outputs.base import Output
 from streamer.pipeline import Map, Pipeline
 from streamer.runs.monitor.inputs import Inputs, in_full
+from streamer.runs.monitor.orphans import Orphans
 from streamer.runs.monitor.requests import Requests, Standbys
 from streamer.runs.monitor.selfcheck import SelfCheck, SuspensionTimer
 from streamer.runs.monitor.watchdog import Watchdog
@@ -72,6 +73,7 @@ class Engine:
             recorder.requests, settings, self.pipeline, self._watchdog, self._inputs.forget
         )
         self._standbys = Standbys()
+        self._orphans = Orphans(recorder.reserve.inherited)
         self._suspension = SuspensionTimer()
         self._own_events: list[Event] = []
         """Commands and markers that the monitor has made, for its next step."""
@@ -156,6 +158,7 @@ class Engine:
         return events
 
     def _publish(self, update: Update, on_stored: Sequence[Callable[[], None]] = ()) -> None:
+        update.records[:0] = self._orphans.follow(update.records, update.now)
         for output in self._outputs:
             output.offer(update.channels, update.records)
         self._note(update.records)

@@ -20,6 +20,7 @@ from streamer.runs.monitor.engine import TICK_SECONDS, Engine
 from streamer.runs.monitor.garbage import rare_collections
 from streamer.runs.replay import resume
 from streamer.runs.stepper import kernel_threads
+from streamer.session import history
 from streamer.session.reader import Session
 from streamer.session.recorder import Recorder
 from streamer.session.retention import Retention
@@ -97,6 +98,8 @@ class Monitor:
         self._needs_kernels = bool(sources)
         self._inputs = [*sources, *self._more_inputs]
         self._recorder = Recorder(self._writer, Retention(settings.session))
+        noted = self._recorder.reserve.inherited
+        noted[:] = [step for step in noted if not history.has_alert(session, step.id)]
         self._outputs = [
             *build_outputs(settings, path, self._recorder, self._clock),
             *self._more_outputs(self._clock),
