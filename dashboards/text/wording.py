@@ -21,6 +21,7 @@ QUALITIES = {
     "rejected": "Too many rejected beats",
     "few_events": "Too few events",
     "hum": "Mains hum",
+    "oscillating": "Fast waves in place of beats",
 }
 
 

@@ -12,7 +12,17 @@ from typing import Any, ClassVar, Literal, get_args
 Json = dict[str, Any]
 
 Quality = Literal[
-    "ok", "warming", "flat", "clipped", "gap", "noisy", "irregular", "rejected", "few_events", "hum"
+    "ok",
+    "warming",
+    "flat",
+    "clipped",
+    "gap",
+    "noisy",
+    "irregular",
+    "rejected",
+    "few_events",
+    "hum",
+    "oscillating",
 ]
 AlertState = Literal["raised", "acknowledged", "silenced", "cleared"]
 Priority = Literal["low", "medium", "high"]

@@ -25,6 +25,7 @@ _REASONS = {
     "rejected": "too many beats are abnormal",
     "few_events": "there are too few events",
     "hum": "the mains hum cannot be removed",
+    "oscillating": "the ECG shows fast waves in place of beats",
 }
 
 

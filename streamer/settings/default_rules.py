@@ -6,12 +6,28 @@ They are written as what has changed since release 1.1, whose rules are in ``rel
 from typing import Literal
 
 from streamer.measures.kinds import Kind
+from streamer.measures.oscillation import POSITIVE
 from streamer.settings.alerts import Rule, Sensitivity
-from streamer.settings.released_rules import RELEASE_1_0, RELEASE_1_1, Rules
+from streamer.settings.released_rules import RELEASE_1_0, RELEASE_1_1, Rules, changed
 
 
 def _of_1_1(sensitivity: Sensitivity, kind: Kind) -> dict[str | None, Rule]:
     return {rule.name: rule for rule in RELEASE_1_1[sensitivity][kind]}
+
+
+_OSCILLATION = Rule(
+    name="oscillation",
+    title="ECG shows fast waves in place of beats",
+    metric="oscillation",
+    above=POSITIVE,
+    recovery=60,
+    priority="high",
+)
+
+
+def _ecg(sensitivity: Sensitivity) -> tuple[Rule, ...]:
+    hold = {"quiet": 20, "standard": 10, "high": 5}[sensitivity]
+    return changed(_OSCILLATION, hold=hold), _of_1_1(sensitivity, "ecg")["loss"]
 
 
 def _intervals(sensitivity: Sensitivity) -> tuple[Rule, ...]:
@@ -19,7 +35,7 @@ def _intervals(sensitivity: Sensitivity) -> tuple[Rule, ...]:
 
 
 DEFAULT_RULES: dict[Sensitivity, Rules] = {
-    sensitivity: rules | {"rr": _intervals(sensitivity)}
+    sensitivity: rules | {"ecg": _ecg(sensitivity), "rr": _intervals(sensitivity)}
     for sensitivity, rules in RELEASE_1_1.items()
 }
 

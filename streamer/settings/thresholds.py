@@ -109,6 +109,21 @@ def every_threshold(settings: AlertSettings) -> dict[str, Threshold]:
     }
 
 
+def retired_thresholds(
+    settings: AlertSettings, about: SubjectSettings | None, kind: Kind | None
+) -> list[Threshold]:
+    """Those that a kind had by default in release 1.1, and no longer has."""
+    if settings.defaults is not True:
+        return []
+    then, now = (
+        thresholds_for(
+            AlertSettings(defaults=d, sensitivity=settings.sensitivity), about, "", "", kind
+        )
+        for d in ("1.1", True)
+    )
+    return [each for each in then if each.on and each.key not in {t.key for t in now}]
+
+
 def check_threshold_keys(settings: AlertSettings, subjects: Mapping[str, SubjectSettings]) -> None:
     """Raise ValueError if a subject changes a threshold that no rule has."""
     known = every_threshold(settings).keys()

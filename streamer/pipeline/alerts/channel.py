@@ -1,6 +1,7 @@
 """One channel's alerts: at most one physiological and one technical episode at a time."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Literal, get_args
 
 from streamer.core.events import Command
@@ -21,7 +22,7 @@ from streamer.pipeline.alerts.baseline import Baseline
 from streamer.pipeline.alerts.watch import Timer, Watch
 from streamer.settings.alerts import AlertSettings
 from streamer.settings.subjects import SubjectSettings
-from streamer.settings.thresholds import thresholds_for
+from streamer.settings.thresholds import retired_thresholds, thresholds_for
 
 Class = Literal["physiological", "technical"]
 
@@ -31,6 +32,8 @@ MEASURE_FAILED = "measure_failed"
 _MEASURE_RECOVERY = 600.0
 """Seconds. A function that fails now and then makes one alert, and not one each time."""
 _PRIORITIES: tuple[Priority, ...] = get_args(Priority)
+NOISE = ("noisy", "clipped")
+"""What the judge makes of a signal that has grown loud, for whatever reason."""
 _RHYTHM = ("irregular", "rejected")
 """Causes that come from the heart's rhythm and not from the sensor. They get a low priority."""
 
@@ -58,6 +61,7 @@ class ChannelAlerts:
         self._technical_hold = settings.technical_hold or (15.0 if kind in WAVEFORMS else 60.0)
         thresholds = thresholds_for(settings, about, subject, channel, kind)
         self._watches = [Watch(threshold) for threshold in thresholds if threshold.on]
+        self._retired = partial(retired_thresholds, settings, about, kind)
         self._rhythm_watches = [watch for watch in self._watches if watch.of_rhythm]
         # A threshold that is off keeps its baseline, so that it works as soon as it is turned on.
         self._measures = {each.metric: each.measure for each in thresholds}
@@ -67,16 +71,38 @@ class ChannelAlerts:
         self._signal = Timer()
         self._t: float | None = None
         self._step = 0.0
+        self.explained_at: float | None = None
+        """When its alert last saw something in the subject that passes for a bad signal."""
 
-    def observe(self, record: Reading | Synchrony, *, technical: bool) -> list[Alert]:
-        """`technical` is whether this channel is the one to report its bad signal."""
+    def watches(self, metric: str) -> bool:
+        return any(watch.metric == metric for watch in self._watches)
+
+    def observe(
+        self, record: Reading | Synchrony, *, technical: bool, explained: bool = False
+    ) -> list[Alert]:
+        """`technical` is whether this channel is the one to report its bad signal, and `explained`
+        whether a physiological alert already accounts for that."""
         elapsed = 0.0 if self._t is None else max(0.0, record.t - self._t)
         seconds = min(elapsed, LONGEST_STEP * self._step)
         self._t, self._step = record.t, elapsed
         alerts = self._physiological(record, seconds)
-        if isinstance(record, Reading) and not self._is_change_of_rhythm(record):
+        if isinstance(record, Synchrony):
+            return alerts
+        if explained or self.explained_at == record.t:
+            why = f"The change in {self._channel} seems to come from the subject."
+            alerts += self.clear("technical", record.t, why)
+        elif not (self._is_change_of_rhythm(record) or self._may_be_no_fault(record, technical)):
             alerts += self._technical(record, elapsed, seconds, technical)
         return alerts
+
+    def _may_be_no_fault(self, reading: Reading, reports: bool) -> bool:
+        """Whether a rule may be about to account for this reading, if it is bad."""
+        if reading.quality == "oscillating":
+            return not reports or self.watches("oscillation")
+        return reading.quality in NOISE and any(
+            watch.explains_noise and watch.timer.since is not None and not watch.timer.active
+            for watch in self._watches
+        )
 
     def _is_change_of_rhythm(self, reading: Reading) -> bool:
         """Whether this bad reading is left to a rule on the rhythm, and is no technical fault."""
@@ -110,6 +136,10 @@ class ChannelAlerts:
                     recovered = watch, value
             if watch.relative and timer.since is not None:
                 learning = False
+            if watch.explains_noise and timer.active and watch.is_beyond(value):
+                self.explained_at = record.t
+        if recovered:
+            self._drop_retired()
         if recovered and not self._any_active():
             watch, value = recovered
             why = wording.recovery(watch, self._channel, value)
@@ -122,6 +152,10 @@ class ChannelAlerts:
                 if value is not None and baseline.learn(value, seconds, self._memory, decimals):
                     self._shown = None
         return alerts
+
+    def _drop_retired(self) -> None:
+        self._watches = [w for w in self._watches if w.timer.active or not w.is_retired]
+        self._shown = None
 
     def _set_levels(self) -> dict[str, float | None]:
         """Move each threshold to its baseline, and return the levels that a reading shows.
@@ -241,14 +275,16 @@ class ChannelAlerts:
             for watch in self._watches:
                 if watch.relative or watch.rule.armed_after:
                     watch.timer = Timer()
+            self._drop_retired()
             return self.close_if_orphaned(command.t, "reset")
         return []
 
     def end(self, t: float, closing: Closing) -> list[Alert]:
         """Close the open alerts and start every hold again, so that what persists raises afresh."""
-        self._signal, self._t, self._step = Timer(), None, 0.0
+        self._signal, self._t, self._step, self.explained_at = Timer(), None, 0.0, None
         for watch in self._watches:
             watch.timer = Timer(inside=watch.timer.inside)
+        self._drop_retired()
         return [episode.closed(self.open.pop(class_), t, closing) for class_ in list(self.open)]
 
     def state(self) -> Json:
@@ -260,12 +296,14 @@ class ChannelAlerts:
             "baselines": {metric: each.state() for metric, each in self._baselines.items()},
             "timers": {watch.key: watch.timer.state() for watch in self._watches},
             "open": [as_dict(alert) for alert in self.open.values()],
-        }
+        } | ({} if self.explained_at is None else {"explained_at": self.explained_at})
 
     def restore(self, state: Json) -> None:
         """If the rules have changed, a rule of the same metric and cause adopts an open alert."""
         self._t, self._step, self._signal = state["t"], state["step"], Timer(**state["signal"])
-        self._shown = None
+        self._shown, self.explained_at = None, state.get("explained_at")
+        if state["open"]:
+            self._revive(state["timers"])
         for metric in self._baselines.keys() & state["baselines"].keys():
             self._baselines[metric] = Baseline.from_state(state["baselines"][metric])
         for watch in self._watches:
@@ -276,6 +314,17 @@ class ChannelAlerts:
                 was_there = watch.key in state["timers"]
                 if (watch.metric, watch.cause) == (alert.metric, alert.cause) and not was_there:
                     watch.timer.active, watch.timer.since = True, alert.since
+
+    def _revive(self, timers: Json) -> None:
+        """A default rule of an earlier release sees its open alert through to the end."""
+        for threshold in self._retired():
+            watch = Watch(threshold, is_retired=True)
+            watch.restore(timers)
+            if watch.timer.active:
+                self._watches.append(watch)
+                self._measures[watch.metric] = watch.measure
+                if watch.measure.baseline:
+                    self._baselines.setdefault(watch.metric, Baseline())
 
     def close_if_orphaned(self, t: float, closing: Closing) -> list[Alert]:
         """Close an open physiological alert that has no rule left that could clear it."""

@@ -4,11 +4,14 @@ from streamer.core.events import Command, Stall
 from streamer.core.records import Alert, Closing, Json, Reading, Synchrony
 from streamer.core.wording import duration
 from streamer.measures.kinds import Kind
-from streamer.pipeline.alerts.channel import MEASURE_FAILED, ChannelAlerts
+from streamer.pipeline.alerts.channel import MEASURE_FAILED, NOISE, ChannelAlerts
 from streamer.pipeline.alerts.events import Events
 from streamer.settings.alerts import AlertSettings
 from streamer.settings.subjects import SubjectSettings
 
+AFTER_A_LOUD_RHYTHM = 120.0
+"""Seconds for which an EEG's noise is not blamed on its electrodes. A seizure's rhythm often gives
+way to muscle and movement."""
 _OWN_TO_BEATS = ("irregular", "rejected", "few_events")
 _WHOLE_SUBJECT = ""
 """The channel name under which the subject's synchrony is watched and its events are stored."""
@@ -64,11 +67,18 @@ class SubjectAlerts:
             channel = self._channel(record.channel, record.kind)
             reports = not excused and self.reports(record, parent)
         steps = channel.close_if_orphaned(record.t, "rule_gone")
-        steps += channel.observe(record, technical=reports)
+        steps += channel.observe(record, technical=reports, explained=self._is_explained(record))
         if isinstance(record, Reading) and (record.failures or self._failing):
             steps += self._judge_measures(record)
         self._ungrouped += steps
         return steps
+
+    def _is_explained(self, record: Reading | Synchrony) -> bool:
+        """Whether an EEG's noise comes with or just after a loud rhythm on any of its channels."""
+        if not (isinstance(record, Reading) and record.kind == "eeg" and record.quality in NOISE):
+            return False
+        times = (each.explained_at for each in self._channels.values() if each.kind == "eeg")
+        return any(t is not None and 0 <= record.t - t <= AFTER_A_LOUD_RHYTHM for t in times)
 
     def _judge_measures(self, reading: Reading) -> list[Alert]:
         """A measure whose function fails has one alert, on however many channels it fails."""
@@ -95,6 +105,8 @@ class SubjectAlerts:
         waveform = self._channels.get(parent)
         if reading.kind != "rr" or (waveform and "technical" in waveform.open):
             return False
+        if reading.quality == "oscillating":
+            return bool(waveform and not waveform.watches("oscillation"))
         return reading.quality in _OWN_TO_BEATS
 
     def group(self) -> None:

@@ -17,6 +17,7 @@ UNCOUNTED_WEIGHT = 0.25
 held before a long bad stretch goes out of date."""
 LONGEST_RECOVERY = 300.0
 """Seconds. A rule that is slow to raise must not go on alerting for a subject who is well."""
+_TAKEN_FOR_NOISE = ("oscillation", "rhythmic_channels")
 _CAUSES: dict[Side, Cause] = {"drop": "drop", "rise": "rise", "below": "low", "above": "high"}
 
 
@@ -62,7 +63,9 @@ class Timer:
 class Watch:
     """One threshold of one channel, with the timer of how long it has been crossed."""
 
-    def __init__(self, threshold: Threshold) -> None:
+    def __init__(self, threshold: Threshold, *, is_retired: bool = False) -> None:
+        self.is_retired = is_retired
+        """Whether its rule is no default any more, and stays only until its alert has cleared."""
         self.key, self.amount = threshold.key, threshold.amount
         self.rule = rule = threshold.rule
         self.metric, self.cause = rule.metric, _CAUSES[threshold.side]
@@ -71,6 +74,8 @@ class Watch:
         self.relative = self.cause in ("drop", "rise")
         self.of_rhythm = self.metric == "irregularity" and self.sign > 0
         """Whether it watches for the rhythm to turn irregular."""
+        self.explains_noise = self.metric in _TAKEN_FOR_NOISE and self.sign > 0
+        """Whether it watches for something in the subject that the signal's judge calls a fault."""
         self.conditions = threshold.conditions
         self.timer = Timer()
         self.levels: tuple[float, float] | None = None
@@ -94,6 +99,11 @@ class Watch:
             back = max(reach - hysteresis * abs(baseline.value), reach / 2)
             self.levels = baseline.value + self.sign * reach, baseline.value + self.sign * back
 
+    def is_beyond(self, value: float | None) -> bool:
+        if value is None or self.levels is None:
+            return False
+        return self.sign * (value - self.levels[self.timer.active]) > 0
+
     def follow(self, record: Reading | Synchrony, seconds: float, value: float | None) -> bool:
         """Count a record that stands for `seconds`. True if the timer became active or inactive.
 
@@ -102,14 +112,14 @@ class Watch:
         timer = self.timer
         if self.levels is None:
             return False
-        beyond = value is not None and self.sign * (value - self.levels[timer.active]) > 0
+        beyond = self.is_beyond(value)
         if value is not None and not self.armed:
             timer.inside = 0.0 if beyond else timer.inside + seconds
             return False
         if not beyond and timer.since is None:  # Nothing is being timed, as at most readings.
             return False
         if timer.active:
-            if value is None:
+            if value is None or (self.explains_noise and not beyond and _is_bad(record)):
                 return False
             return timer.count(record.t, seconds, on=not beyond, hold=self._recovery)
         if value is None or not self.meets_conditions(record):
@@ -132,3 +142,7 @@ class Watch:
         """Take this threshold's timer from the stored ones, if it is among them."""
         key_in_1_0 = f"{self.metric} {self.cause} {self.amount:g} {self.rule.hold:g}"
         self.timer = Timer(**(timers.get(self.key) or timers.get(key_in_1_0, {})))
+
+
+def _is_bad(record: Reading | Synchrony) -> bool:
+    return isinstance(record, Reading) and record.quality not in ("ok", "warming")

@@ -11,6 +11,7 @@ _FAULTS = {
     "gap": "has been missing samples for {}. Check the connection.",
     "noisy": "has been noisy for {}. Look at the subject, then check for a loose sensor.",
     "hum": "has had mains hum that cannot be removed for {}. Check its electrodes and cables.",
+    "oscillating": "has shown fast waves in place of beats for {}. Look at the subject.",
     "irregular": "has had an irregular rhythm for {}, so it has no index. Look at the signal.",
     "rejected": "has had too many abnormal beats for {}, so it has no index. Look at the signal.",
     "few_events": "has had too few beats or matches to measure for {}. Look at the signal.",
@@ -26,6 +27,8 @@ def change(watch: Watch, channel: str, value: float, baseline: Baseline, seconds
         return (
             f"The rhythm of {channel} was regular, and has been irregular for {duration(seconds)}."
         )
+    if watch.metric == "oscillation" and watch.sign > 0:
+        return f"{channel} {_FAULTS['oscillating'].format(duration(seconds))}"
     what, side = naming(watch, channel), "below" if watch.sign < 0 else "above"
     if not watch.relative or baseline.value is None:
         where = f"{side} its limit of {watch.amount:g}"
@@ -54,6 +57,8 @@ def corroboration(watch: Watch, record: Reading | Synchrony) -> str:
 def recovery(watch: Watch, channel: str, value: float) -> str:
     if watch.of_rhythm:
         return f"The rhythm of {channel} is regular again."
+    if watch.metric == "oscillation" and watch.sign > 0:
+        return f"The fast waves on {channel} have ended."
     return f"{naming(watch, channel)} is back at {value:.3g}."
 
 

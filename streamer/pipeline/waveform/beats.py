@@ -81,6 +81,13 @@ class BeatFinder:
     def note(self, start: float, end: float, fault: Quality) -> None:
         self._faults.append((start, end, fault))
 
+    def withhold(self, start: float, end: float) -> None:
+        """The waves of this stretch are no beats: none is reported or passed on from now on."""
+        if self._fault(start, end) != "oscillating":
+            self._quiet_since = -math.inf  # So that a reading says so at once.
+        self.note(start, end, "oscillating")
+        self._found = deque(each for each in self._found if each[0].t < start)
+
     def advance(self, until: float) -> list[Reading]:
         """Pass on the beats before `until`, up to which all are found and the waveform judged."""
         readings: list[Reading | None] = []
@@ -110,12 +117,15 @@ class BeatFinder:
         beats = []
         for found in detections:
             t = round(self._now - (self._fed - found.position) / self._rate, 6)
+            if self._fault(t, t) == "oscillating":
+                self._last = None
+                continue
             interval, sound = None, False
             if self._last:
                 before = self._last[1]
                 interval = round((found.position - before.position) / self._rate, 6)
                 sound = min(found.likeness, before.likeness) >= LEAST_LIKENESS
-                if self._fault(self._last[0], t) == "gap":
+                if self._fault(self._last[0], t) in ("gap", "oscillating"):
                     interval = None
             self._last = t, found
             beat = Beat(*self._channel.key, t, interval, found.sbp, found.dbp)
@@ -126,6 +136,8 @@ class BeatFinder:
 
     def _fault(self, start: float, end: float) -> Quality | None:
         faults = [why for begins, ends, why in self._faults if begins < end and ends > start]
+        if "oscillating" in faults:
+            return "oscillating"
         return "gap" if "gap" in faults else faults[-1] if faults else None
 
     def _pass_on(self, beat: Beat, sound: bool) -> list[Reading | None]:

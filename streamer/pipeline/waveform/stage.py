@@ -8,6 +8,7 @@ import numpy as np
 
 from algorithms.conditioning.bridging import Mask
 from algorithms.heart.beats.detector import LATENCY
+from algorithms.heart.oscillation import SECONDS as TESTED_SECONDS
 from algorithms.jit import Floats
 from algorithms.state import State, Transient
 from streamer.core.events import Channel, Chunk
@@ -19,6 +20,7 @@ from streamer.pipeline.series.stage import Series
 from streamer.pipeline.waveform.beats import BeatFinder
 from streamer.pipeline.waveform.conditioning import MOST_HELD, Conditioning
 from streamer.pipeline.waveform.conditioning import Epoch as Epoch
+from streamer.pipeline.waveform.oscillation import OscillationTest, oscillation_test
 
 _GREATEST = 1e100
 """A larger sample is a sender's code for a missing value, and its square would overflow."""
@@ -50,6 +52,7 @@ class Waveform:
     _index: State[Coverage]
     _delta: State[Coverage]
     finder: State[BeatFinder | None]
+    _oscillation: State[OscillationTest | None]
     tap: Transient[Callable[[Epoch], None] | None]
     """If set, it is called with every epoch, whether that was kept or not."""
 
@@ -58,6 +61,8 @@ class Waveform:
         self.channel, self._rate = channel, channel.rate
         self.meter = meter = Meter(channel, analysis)
         self.finder = BeatFinder(channel, derived, clean=analysis.clean) if derived else None
+        self._oscillation = oscillation_test(channel)
+        self._clean = analysis.clean
         self.t = -math.inf
         self.tap = None
         factor, hop = analysis.decimate, max(1, round(analysis.hop * self._rate))
@@ -172,6 +177,8 @@ class Waveform:
             self.tap(epoch)
         self._epochs += 1
         self.t = t = self._now
+        if self._oscillation:
+            self._oscillation.push(self._epoch)
         readings = []
         due = self._epochs % self._epochs_a_hop == 0
         if (
@@ -187,8 +194,14 @@ class Waveform:
         self._absent[:] = False
         return readings
 
+    @property
+    def _is_oscillating(self) -> bool:
+        return bool(self._clean and self._oscillation and self._oscillation.is_positive)
+
     def _note_faults(self, finder: BeatFinder, epoch: Epoch) -> None:
         """The beat detector sees held values, so to it a bridged hole is still a gap."""
+        if self._is_oscillating:  # That holds from the test's window until the next test.
+            finder.withhold(self.t - TESTED_SECONDS, self.t + epoch.size / self._rate)
         if epoch.verdict != "ok":
             finder.note(epoch.t, self.t, epoch.verdict)
         elif epoch.patched > MOST_HELD * epoch.size:
@@ -220,6 +233,8 @@ class Waveform:
     def _read(self, t: float, latest: Quality) -> Reading:
         index, delta = self._standing(self._index, latest), self._standing(self._delta, latest)
         reading = self.meter.read(t, index, delta)
+        if self._oscillation:
+            reading.companions["oscillation"] = self._oscillation.value
         if self.finder and self.channel.kind == "ecg":
             reading.companions["ordinary_beats"] = self.finder.ordinary_beats()
         return reading
@@ -227,4 +242,6 @@ class Waveform:
     def _standing(self, coverage: Coverage, latest: Quality) -> Standing:
         full = coverage.held == coverage.size
         quality = latest if latest != "ok" else coverage.fault or ("ok" if full else "warming")
+        if quality not in ("ok", "warming") and self._is_oscillating:
+            quality = "oscillating"  # The sensor is not what spoils it.
         return Standing(quality, quality == "ok", coverage.extent / self._rate, coverage.missing)

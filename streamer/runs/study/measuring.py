@@ -32,6 +32,7 @@ _CAUSES = {
     "gap": "samples were missing",
     "noisy": "the signal was noisy",
     "hum": "mains hum could not be removed",
+    "oscillating": "the ECG showed fast waves in place of beats",
     "irregular": "the rhythm was irregular",
     "rejected": "beats were abnormal",
     "few_events": "there was too little to count",

@@ -182,5 +182,5 @@ def test_a_recorded_ventricular_onset(data):
     ecg = wfdb.rdrecord(str(data / "vfdb" / "423"), sampfrom=700 * 250, sampto=960 * 250)
     channel = Channel("s", "ECG", "ecg", "mV", 250.0)
     alert = steps(run(Chunk(channel, ecg.p_signal[:, 0].copy(), 700.0)))[0]
-    assert (alert.metric, alert.cause, alert.priority) == ("delta_fast", "drop", "high")
-    assert 0 < alert.t - 898 < 45
+    assert (alert.metric, alert.cause, alert.priority) == ("oscillation", "high", "high")
+    assert 0 < alert.t - 898 < 30
