@@ -68,6 +68,13 @@ def url_for(settings: "DashboardSettings", port: int) -> str:
     return f"{'https' if settings.cert_file else 'http'}://{address}:{port}{settings.prefix}/"
 
 
+def public_url_for(settings: "DashboardSettings", port: int) -> str:
+    """Where a browser on another machine finds the pages, if it can. It does not end in a slash."""
+    if settings.host.strip("[]") in ("0.0.0.0", "::"):
+        settings = settings.model_copy(update={"host": socket.gethostname()})
+    return settings.public_address or url_for(settings, port).removesuffix("/")
+
+
 def listen(host: str, port: int) -> socket.socket:
     address = "127.0.0.1" if host.lower() == "localhost" else host.strip("[]")
     family = socket.AF_INET6 if ":" in address else socket.AF_INET

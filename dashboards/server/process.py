@@ -25,14 +25,14 @@ class DashboardProcess:
         """A shard's pages are `relayed`: the fleet's site says who asks for them."""
         self._path = path.resolve()
         self._settings, self._relayed = settings, relayed
-        self._port = settings.port
+        self.port = settings.port
         self._child: ChildProcess | None = None
         self._serving = threading.Event()
 
     @property
     def url(self) -> str:
         """Where a browser on this machine finds the pages, once `start` has been called."""
-        return url_for(self._settings, self._port)
+        return url_for(self._settings, self.port)
 
     @property
     def pid(self) -> int | None:
@@ -57,7 +57,7 @@ class DashboardProcess:
         self.stop()
         self._child = child = ChildProcess("dashboards.server")
         try:
-            child.send((settings.host, self._port))
+            child.send((settings.host, self.port))
             answer = child.receive(START_SECONDS)
             if isinstance(answer, int):
                 child.send((self._path, settings, password, self._relayed))
@@ -66,7 +66,7 @@ class DashboardProcess:
         if isinstance(answer, str):
             self.stop()
             raise UserError(answer)
-        self._port = answer
+        self.port = answer
         self._serving = threading.Event()
         background.start("start of the dashboard", _await_serving, child, self._serving)
 

@@ -152,7 +152,9 @@ def _monitor(
         Monitor(settings, path, simulated=bool(simulation), more_outputs=on_stdout) as monitor,
         health_endpoint(path, pages)
         if flags.headless
-        else serving.dashboard(path, pages, browser=flags.browser),
+        else serving.dashboard(path, pages, browser=flags.browser) as address,
     ):
+        if address:
+            monitor.link_to(address)
         monitor.run(stop, flags.duration, on_ready)
     log.info("Stopped after %d readings. To look again: entropulse view %s", monitor.readings, path)

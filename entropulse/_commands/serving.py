@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from dashboards.server.listening import public_url_for
 from dashboards.server.process import DashboardProcess
 from streamer.core import background
 from streamer.core.children import supervised as supervised
@@ -27,7 +28,8 @@ def with_address(
 
 
 @contextmanager
-def dashboard(path: Path, settings: DashboardSettings, *, browser: bool) -> Iterator[None]:
+def dashboard(path: Path, settings: DashboardSettings, *, browser: bool) -> Iterator[str]:
+    """It gives the address at which other machines find the pages."""
     process = DashboardProcess(path, settings)
 
     def announce(done: threading.Event) -> None:
@@ -40,7 +42,7 @@ def dashboard(path: Path, settings: DashboardSettings, *, browser: bool) -> Iter
 
     with supervised(process, "dashboard") as done:
         background.start("announcing the dashboard", announce, done)
-        yield
+        yield public_url_for(settings, process.port)
 
 
 def open_browser(url: str) -> None:

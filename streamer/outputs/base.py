@@ -1,18 +1,35 @@
 """The base classes of the outputs."""
 
 import logging
+import os
 import queue
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from streamer.core import background
+from streamer.core.errors import UserError
 from streamer.core.events import Channel
-from streamer.core.records import Record
+from streamer.core.records import Json, Record
+from streamer.outputs.feed import Feed
+from streamer.session.audit import Deed
 
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = (0.25, 0.5, 1.0, 2.0, 5.0)
+NOTICE_SECONDS = 600.0
+"""How long the technical alert about a record that was set aside stays open."""
+
+
+def from_environment(key: str, variable: str) -> str:
+    value = os.environ.get(variable, "").strip()
+    if not (value and value.isascii() and value.isprintable()):
+        raise UserError(
+            f"{key} names the environment variable {variable}, which does not hold one line of "
+            "plain text. Set it before starting."
+        )
+    return value
 
 
 class Output(ABC):
@@ -23,6 +40,9 @@ class Output(ABC):
         self.failure: str | None = None
         """One line that says what is wrong, while something is."""
         self.dropped = 0
+        self.dashboard: str | None = None
+        """Where browsers find the dashboard, for an output that links to it."""
+        self._notice, self._noticed_at = "", -NOTICE_SECONDS
         self._failures = 0
         self._stopping = threading.Event()
         self._thread = background.Thread(f"{name} output", self._run)
@@ -47,6 +67,27 @@ class Output(ABC):
 
     @abstractmethod
     def _run(self) -> None: ...
+
+    @property
+    def notice(self) -> str:
+        """One line on the latest record that was set aside, if that was recent."""
+        return self._notice if time.monotonic() - self._noticed_at < NOTICE_SECONDS else ""
+
+    def _set_aside(self, feed: Feed, record: Json, why: str) -> None:
+        """Say that a record will never be sent. It stays in the session file."""
+        self.dropped += 1
+        kind, subject = record["type"], record["subject"]
+        notice = (
+            f"{'An' if kind == 'alert' else 'A'} {kind} of {subject or 'the monitor'} was set "
+            f"aside, and is in the session file only. {why} Other records go on."
+        )
+        if kind == "alert":
+            detail = {"output": self.name, "alert": record["id"], "step": record["step"]}
+            feed.store(audit=[Deed("set aside", subject=subject, detail=detail, refusal=why)])
+        if kind == "alert" or not self.notice:  # Readings come too often to tell of each.
+            log.warning("%s", notice)
+        if record.get("cause") != "set_aside":  # Or this alert, if refused, would never end.
+            self._notice, self._noticed_at = notice, time.monotonic()
 
     def _report(self, why: str) -> None:
         """Note a failure. If it lasts, the monitor raises a technical alert."""

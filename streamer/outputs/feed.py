@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from streamer.core.clock import SessionClock
 from streamer.core.records import Json, as_dict
@@ -41,9 +42,9 @@ class Feed:
         self._named = naming.record
         self._key = f"{receiver}/{table}"
         self._table: RecordTable = table
-        self._session = session = Session(path)
+        self.session = session = Session(path)
         self._recorder = recorder
-        self._clock = clock
+        self.clock = clock
         self._from_memory: dict[tuple[str, int], bool] = {}
         """By id and step, the alerts handed out before they were stored; True once confirmed."""
         self._unconfirmed: dict[int, None] = {}
@@ -61,8 +62,8 @@ class Feed:
         """Records that have not been handed out before. The caller keeps each until it is sent."""
         # In this order, so that no alert overtakes one that is stored in between.
         unsaved = self._recorder.unsaved_alerts() if self._table == "alerts" else []
-        self._newest = self._session.newest(self._table)
-        while rows := self._session.records_after(self._table, self._read, most):
+        self._newest = self.session.newest(self._table)
+        while rows := self.session.records_after(self._table, self._read, most):
             self._read = rows[-1][0]
             if self._from_memory:
                 sent = self._from_memory
@@ -73,7 +74,7 @@ class Feed:
             self.confirm([])
         waiting = [a for a in unsaved if (a.id, a.step) not in self._from_memory][:most]
         self._from_memory |= {(alert.id, alert.step): False for alert in waiting}
-        return [Outgoing(self._named(as_dict(a, self._clock.origin)), None) for a in waiting]
+        return [Outgoing(self._named(as_dict(a, self.clock.origin)), None) for a in waiting]
 
     def confirm(self, records: Iterable[Outgoing]) -> None:
         """In any order. The stored place stays before the first record that is unconfirmed."""
@@ -87,8 +88,12 @@ class Feed:
             self._delivered = delivered
             self._store_position()
 
+    def store(self, **fields: Any) -> None:
+        """Write these fields of an `Update` to the session file, after all that came before."""
+        self._recorder.submit(Update(self.clock.now(), **fields))
+
     def close(self) -> None:
-        self._session.close()
+        self.session.close()
 
     def _store_position(self) -> None:
-        self._recorder.submit(Update(self._clock.now(), deliveries={self._key: self._delivered}))
+        self.store(deliveries={self._key: self._delivered})

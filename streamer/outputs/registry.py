@@ -33,6 +33,12 @@ def build_outputs(
 
         alerts = feed("webhook", "alerts")
         outputs.append(WebhookOutput(settings.webhook, alerts))
+    for name, receiver in settings.receivers.items():
+        from streamer.outputs.paging.output import PagingOutput
+        from streamer.outputs.paging.service import Service
+
+        outputs.append(PagingOutput(name, receiver, Service(name, receiver), feed(name, "alerts")))
+        outputs[-1].dashboard = everything.dashboard.public_address
     if settings.lsl:
         from streamer.outputs.lsl import LslOutput
 

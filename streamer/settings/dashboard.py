@@ -56,8 +56,23 @@ class DashboardSettings(Table):
     It needs a password or users."""
     prefix: str = ""
     """The path under which the pages are served, such as /entropulse."""
+    public_url: str | None = None
+    """Where the links in pages lead, prefix included. Without it, to the first of `origins`, or
+    else to this machine."""
     users: list[UserSettings] = Field(default_factory=list)
     """Someone who logs in by name."""
+
+    @property
+    def public_address(self) -> str | None:
+        """Where browsers find the pages, if the settings say. It does not end in a slash."""
+        return self.public_url or (self.origins[0] + self.prefix if self.origins else None)
+
+    @field_validator("public_url")
+    @classmethod
+    def _is_an_address(cls, url: str | None) -> str | None:
+        if url and not re.fullmatch(rf"(?i){_ORIGIN.pattern}(/[\w.~%-]*)*", url):
+            raise ValueError("write it as https://HOST, with any port and path")
+        return url and url.rstrip("/")
 
     @field_validator("users")
     @classmethod

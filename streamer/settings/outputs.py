@@ -1,10 +1,11 @@
 """Settings of the outputs."""
 
-from typing import Self
+from typing import Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
+from streamer.core.records import Priority
 from streamer.settings.base import Table
 from streamer.settings.inputs import Text
 from streamer.settings.mqtt import ConnectionSettings
@@ -31,6 +32,9 @@ class MqttOutputSettings(ConnectionSettings):
     each session file has its own."""
     status_topic: str = Field(default="status", pattern=r"^[^#+\x00-\x1f]+$")
     """The topic of the monitor's own state, after the prefix."""
+    retain: bool = True
+    """Have the broker keep alerts and the state for new subscribers. A broker of MQTT 5 says if it
+    cannot; for one of 3.1.1 that cannot, set false."""
 
     @model_validator(mode="after")
     def _has_no_topic(self) -> Self:
@@ -61,6 +65,33 @@ class WebhookSettings(Table):
         return self
 
 
+class NotifySettings(Table):
+    url: SecretStr | None = None
+    """An Apprise address, such as ntfys://ntfy.example.org/ward. It is never stored or logged."""
+    url_env: str | None = None
+    """The environment variable that holds that address."""
+    name: str | None = Field(default=None, pattern=r"^[\w][\w .-]{0,39}$")
+    """What the log and the session file call this receiver. Without it, its number in the list."""
+    classes: list[Literal["physiological", "technical"]] = Field(
+        default=["physiological", "technical"], min_length=1
+    )
+    """The alerts to page about."""
+    min_priority: Priority = "low"
+    """The lowest priority to page about: low, medium or high."""
+    subjects: list[str] | None = Field(default=None, min_length=1)
+    """Names or patterns, such as ["bed1", "icu-*"]; "" is the monitor itself. Without it, all."""
+    after: float = Field(default=0, ge=0)
+    """Page only once nobody has acknowledged the event for this many seconds."""
+    display_names: bool = False
+    """Put the subject's display name in the page, and so hand it to the service."""
+
+    @model_validator(mode="after")
+    def _has_one_address(self) -> Self:
+        if bool(self.url) == bool(self.url_env):
+            raise ValueError("set either url or url_env")
+        return self
+
+
 class OutputSettings(Table):
     lsl: bool = False
     """Publish readings and alerts as LSL streams."""
@@ -70,3 +101,16 @@ class OutputSettings(Table):
     """Post alerts to a web address."""
     lsl_details: bool = True
     """With lsl, also publish a details stream beside each complexity stream."""
+    notify: list[NotifySettings] = Field(default_factory=list)
+    """A receiver of pages: by mail, text message, chat or push."""
+
+    @property
+    def receivers(self) -> dict[str, NotifySettings]:
+        """By the name of its output."""
+        return {f"notify {each.name or n}": each for n, each in enumerate(self.notify, start=1)}
+
+    @model_validator(mode="after")
+    def _receivers_differ(self) -> Self:
+        if len(self.receivers) < len(self.notify):
+            raise ValueError("two [[outputs.notify]] have the same name: give each its own")
+        return self

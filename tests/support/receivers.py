@@ -1,18 +1,24 @@
-"""A webhook and an MQTT subscriber that keep what they are sent."""
+"""A webhook, a mail server and an MQTT subscriber that keep what they are sent."""
 
+import email
+import email.policy
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import paho.mqtt.client as paho
+from aiosmtpd.controller import Controller
 
-from tests.support import wait_for
+from tests.support import free_port, wait_for
 
 
 class Webhook:
     def __init__(self):
         self.status = 204
-        self.attempts = 0
+        """Or a function of the body."""
+        self.retry_after = None
+        self.attempts = []
         self.accepted = []
         self.headers = []
         self.answering = threading.Event()
@@ -22,13 +28,15 @@ class Webhook:
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                status = hook.status
-                hook.attempts += 1
+                status = hook.status(body) if callable(hook.status) else hook.status
+                hook.attempts.append(time.monotonic())
                 hook.answering.wait(120)
                 if status < 300:
                     hook.headers.append(self.headers)
                     hook.accepted.append(body)
                 self.send_response(status)
+                if status >= 300 and hook.retry_after:
+                    self.send_header("Retry-After", hook.retry_after)
                 self.end_headers()
 
             def log_message(self, *_):
@@ -36,12 +44,39 @@ class Webhook:
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self._server.server_port}/alerts"
+        self.apprise = f"json://127.0.0.1:{self._server.server_port}/s3cret-path"
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
 
     def close(self):
         self.answering.set()
         self._server.shutdown()
         self._server.server_close()
+
+
+class MailServer:
+    def __init__(self):
+        self.mails = []
+        self.reply = "250 OK"
+        self._controller = Controller(self, "127.0.0.1", free_port(), server_hostname="localhost")
+        self._controller.start()
+        self.apprise = (
+            f"mailto://127.0.0.1:{self._controller.port}?from=ward@example.org"
+            "&to=s3cret-doctor@example.org&mode=insecure"
+        )
+
+    async def handle_RCPT(self, _server, _session, envelope, address, _options):  # noqa: N802
+        envelope.rcpt_tos.append(address)
+        return "550 No such user" if address.startswith("nobody") else "250 OK"
+
+    async def handle_DATA(self, _server, _session, envelope):  # noqa: N802
+        if self.reply.startswith("2"):
+            self.mails.append(
+                email.message_from_bytes(envelope.content, policy=email.policy.default)
+            )
+        return self.reply
+
+    def close(self):
+        self._controller.stop()
 
 
 class Subscriber:

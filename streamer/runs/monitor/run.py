@@ -77,6 +77,11 @@ class Monitor:
     def readings(self) -> int:
         return self._engine.readings
 
+    def link_to(self, dashboard: str) -> None:
+        """Tell the outputs where browsers find this run's dashboard."""
+        for output in self._outputs:
+            output.dashboard = dashboard
+
     def _open(self, stack: ExitStack) -> None:
         settings, path = self._settings, self._path
         self._is_new = not path.exists()

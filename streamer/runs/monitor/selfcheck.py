@@ -102,6 +102,8 @@ class SelfCheck:
                 troubles[f"{output.name} output"] = Trouble(
                     "output_down", output.failure, START_GRACE
                 )
+            if notice := output.notice:
+                troubles[f"{output.name} receiver"] = Trouble("set_aside", notice)
         if now - self._woke < WAKING_SECONDS:
             # Lag and lost connections are what a suspension leaves behind. They are not news yet.
             troubles = {part: t for part, t in troubles.items() if part in self._alerted}

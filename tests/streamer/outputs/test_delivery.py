@@ -6,7 +6,7 @@ import math
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -38,7 +38,7 @@ class OutputRig:
     """The monitor's side of the outputs."""
 
     def __init__(self, path, **settings):
-        self.writer = open_writer(path)
+        self.path, self.writer = path, open_writer(path)
         self.recorder = Recorder(self.writer, Retention(SessionSettings()))
         self.clock = SessionClock()
         settings = Settings.model_validate({"outputs": settings})
@@ -60,17 +60,6 @@ class OutputRig:
                 output.join(30)
             self.recorder.stop(30)
             self.writer.close()
-
-
-@pytest.fixture
-def keep():
-    with ExitStack() as stack:
-        yield lambda thing: stack.enter_context(closing(thing))
-
-
-@pytest.fixture
-def run(tmp_path, keep):
-    return lambda **settings: keep(OutputRig(tmp_path / "s.entropulse", **settings))
 
 
 def steps(records):
