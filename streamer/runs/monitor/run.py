@@ -14,6 +14,7 @@ from streamer.core.clock import SessionClock
 from streamer.core.errors import UserError
 from streamer.core.records import Marker, Record
 from streamer.outputs.base import Output
+from streamer.outputs.naming import AS_STORED, Naming
 from streamer.outputs.registry import build_outputs
 from streamer.pipeline import warm_up
 from streamer.runs.monitor.engine import TICK_SECONDS, Engine
@@ -52,6 +53,8 @@ class Monitor:
         more_outputs: Callable[[SessionClock], Sequence[Output]] = lambda _: (),
         more_inputs: Sequence[Input] = (),
         open_writer: Callable[..., SessionWriter] = SessionWriter,
+        make_recorder: Callable[[SessionWriter, Retention], Recorder] = Recorder,
+        naming: Naming = AS_STORED,
     ) -> None:
         """`more_outputs` and `more_inputs` are added to those that the settings ask for."""
         self._settings = settings
@@ -59,7 +62,7 @@ class Monitor:
         self._simulated = simulated
         self._more_outputs = more_outputs
         self._more_inputs = more_inputs
-        self._open_writer = open_writer
+        self._open_writer, self._make_recorder, self._naming = open_writer, make_recorder, naming
         self._started = False
         self._stored = True
 
@@ -102,11 +105,11 @@ class Monitor:
         sources = build_inputs(settings, self._inbox, self._clock, {}, roster)
         self._needs_kernels = bool(sources)
         self._inputs = [*sources, *self._more_inputs]
-        self._recorder = Recorder(self._writer, Retention(settings.session))
+        self._recorder = self._make_recorder(self._writer, Retention(settings.session))
         noted = self._recorder.reserve.inherited
         noted[:] = [step for step in noted if not history.has_alert(session, step.id)]
         self._outputs = [
-            *build_outputs(settings, path, self._recorder, self._clock),
+            *build_outputs(settings, path, self._recorder, self._clock, self._naming),
             *self._more_outputs(self._clock),
         ]
         pool = kernel_threads()
