@@ -65,6 +65,7 @@ def test_the_template_changes_nothing_and_shows_true_defaults():
     uncommented = re.sub(r"(?m)^# (?!.*= \.\.\.$)", "", template())
     tables = tomllib.loads(uncommented)
     assert set(tables) == set(Settings.model_fields)
+    del tables["dashboard"]["users"]  # An entry of a list, which has no default.
     plain = {name: tables[name] for name in ("session", "monitor", "limits", "dashboard")}
     assert Settings.model_validate(plain) == Settings()
 
