@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import aiomqtt
 
-from streamer.core.records import to_json
+from streamer.core.records import Json, to_json
 from streamer.outputs.base import Output
 from streamer.outputs.feed import POLL_SECONDS, Feed
 from streamer.outputs.mqtt_queue import RETRY_SECONDS, PublishQueue
@@ -41,13 +41,16 @@ class MqttOutput(Output):
         # Under the same id, a new connection ends the old one, whose will then cannot come later.
         self._identifier = settings.client_id or client_identifier(origin, "output")
         prefix = settings.prefix.rstrip("/")
-        self._status = Publication(f"{prefix}/{settings.status_topic}", "", retain=True)
-        self._queues = [PublishQueue(feed, prefix) for feed in feeds]
+        self._status = Publication(f"{prefix}/{settings.status_topic}", "", retain=settings.retain)
+        self._queues = [
+            PublishQueue(feed, prefix, settings.retain, self._give_up) for feed in feeds
+        ]
         self._round = _SMALLEST_ROUND
         self._accepted = 0
         self._trend = (time.monotonic(), 0, 0)
         """When the backlog was last looked at, its size, and how many had been accepted."""
-        self._falling_behind = self._told_of_version = False
+        self._falling_behind = False
+        self._told: set[str] = set()
 
     @property
     def pending(self) -> int:
@@ -67,15 +70,29 @@ class MqttOutput(Output):
         for queue in self._queues:
             queue.feed.close()
 
+    def _give_up(self, feed: Feed, record: Json, reason: str) -> None:
+        why = f"The broker at {self._connection.address} does not take it ({reason})."
+        self._set_aside(feed, record, why)
+
+    async def _connect(self, *, retain: bool) -> Client:
+        will = aiomqtt.Will(self._status.topic, _state("offline", clean=False), 1, retain)
+        try:
+            return await self._connection.open(self._identifier, will=will)
+        except aiomqtt.exceptions.MqttConnectError as error:
+            if not retain or str(error.rc) != "Retain not supported":
+                raise
+        self._tell_once("retains no messages, so a new subscriber will not see open alerts")
+        return await self._connect(retain=False)
+
+    def _tell_once(self, fact: str) -> None:
+        if fact not in self._told:
+            self._told.add(fact)
+            log.info("The broker at %s %s.", self._connection.address, fact)
+
     async def _connect_and_deliver(self) -> None:
-        will = aiomqtt.Will(self._status.topic, _state("offline", clean=False), 1, retain=True)
-        client = await self._connection.open(self._identifier, will=will)
-        if not client.speaks_5 and not self._told_of_version:
-            self._told_of_version = True
-            log.info(
-                "The broker at %s speaks only MQTT 3.1.1, so it cannot say if it refuses a record.",
-                self._connection.address,
-            )
+        client = await self._connect(retain=self._status.retain)
+        if not client.speaks_5:
+            self._tell_once("speaks only MQTT 3.1.1, so it cannot say if it refuses a record")
         try:
             await self._deliver(client)
             await self._announce(client, "offline")
@@ -96,8 +113,7 @@ class MqttOutput(Output):
                     announce_at = now + RETRY_SECONDS
             busy = await self._publish(client, urgent)
             busy = busy or any([await self._publish(client, queue) for queue in others])
-            if client.lost:
-                raise aiomqtt.MqttError("lost")
+            client.raise_if_lost()
             # Only now, for a connection that takes no records is not one that works.
             if trouble := self._refusal() or self._backlog():
                 self._report(trouble)
@@ -120,7 +136,7 @@ class MqttOutput(Output):
         try:
             await client.publish_all([entry.message for entry in entries])
         finally:
-            queue.settle(entries)
+            queue.settle(entries, client.last_word)
             self._accepted += sum(entry.message.accepted for entry in entries)
         carried = len(entries) * _ROUND_SECONDS / max(time.monotonic() - began, 1e-6)
         # On a distant link the time is all latency, and only a larger round shows what it carries.

@@ -1,7 +1,8 @@
-"""One table's records on their way to the broker, with those that it has refused set aside."""
+"""One table's records on their way to the broker, with those that it refuses kept apart."""
 
 import time
 from collections import deque
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 from urllib.parse import quote
@@ -12,7 +13,12 @@ from streamer.transports.mqtt_client import Publication
 
 RETRY_SECONDS = 2.0
 _MOST_REFUSED = 10_000
-"""With this many set aside, further records wait in the session file."""
+"""With this many kept apart, further records wait in the session file."""
+_MOST_HANG_UPS = 3
+"""A message on which the broker hangs up so often, when it is sent alone, is the cause."""
+_BAN_SECONDS = 600.0
+_LONG_TOPIC = 256
+"""Bytes. AWS IoT hangs up on a longer one."""
 
 
 def _level(name: str) -> str:
@@ -36,21 +42,40 @@ def topic_of(prefix: str, record: Json) -> str:
 class Entry:
     outgoing: Outgoing
     message: Publication
+    suspect: bool = False
+    """Whether the broker has hung up with it under way. It then goes alone, to see if it is why."""
+    hang_ups: int = 0
+    """Those while it was alone."""
+
+    @property
+    def likeness(self) -> str | None:
+        """What it shares with the messages that a broker would hang up on too. An alert deserves
+        a try of its own, unless its topic is long."""
+        if len(self.message.topic.encode()) > _LONG_TOPIC:
+            return "a long topic"
+        return None if self.outgoing.record["type"] == "alert" else self.message.topic
 
 
 class PublishQueue:
     """Keeps each record until the broker accepts it. The MQTT output's thread runs it.
 
     Each topic's records stay in order. A topic that is refused holds up no other: its records are
-    set aside, and the first of them is tried again every `RETRY_SECONDS`.
+    kept apart, and the first of them is tried again every `RETRY_SECONDS`. A record that the
+    broker can never take goes to `set_aside`, with the reason.
     """
 
-    def __init__(self, feed: Feed, prefix: str) -> None:
+    def __init__(
+        self, feed: Feed, prefix: str, retain: bool, set_aside: Callable[[Feed, Json, str], None]
+    ) -> None:
         self.feed = feed
-        self._prefix = prefix
+        self._prefix, self._retain, self._set_aside = prefix, retain, set_aside
         self._waiting: deque[Entry] = deque()
         self._refused: dict[str, deque[Entry]] = {}
         self._retry_at = 0.0
+        self._others_pass = False
+        """Whether a record has been accepted since the last new topic was refused."""
+        self._bans: dict[str | None, tuple[float, str]] = {}
+        """By `Entry.likeness`, until when such messages are set aside untried, and why."""
 
     @property
     def refused(self) -> Publication | None:
@@ -64,21 +89,34 @@ class PublishQueue:
             return [entries[0] for entries in islice(self._refused.values(), most)]
         taken: list[Entry] = []
         while len(taken) < most and (self._waiting or self._read(most - len(taken))):
+            if taken and (taken[0].suspect or self._waiting[0].suspect):
+                break
             entry = self._waiting.popleft()
-            self._refused.get(entry.message.topic, taken).append(entry)
+            until, why = self._bans.get(entry.likeness, (0.0, ""))
+            if time.monotonic() < until:
+                self._give_up([entry], why)
+            else:
+                self._refused.get(entry.message.topic, taken).append(entry)
         return taken
 
-    def settle(self, entries: list[Entry]) -> None:
-        """Confirm what was accepted, and keep the rest."""
+    def settle(self, entries: list[Entry], last_word: str) -> None:
+        """Confirm what was accepted, and keep the rest. `last_word` is why the broker hung up."""
         accepted: list[Outgoing] = []
         again: list[Entry] = []
         for entry in entries:
             message = entry.message
+            if message.hung_up:
+                entry.suspect, message.hung_up = True, False
+                entry.hang_ups += len(entries) == 1
+            elif message.refusal:
+                entry.hang_ups = 0
             behind = self._refused.get(message.topic)
             if behind and behind[0] is entry:  # A retry.
                 del self._refused[message.topic]
                 if message.accepted:
                     accepted.append(behind.popleft().outgoing)
+                    again += behind
+                elif message.hopeless or entry.hang_ups >= _MOST_HANG_UPS:
                     again += behind
                 else:
                     self._refused[message.topic] = behind  # Last, so that each topic has a turn.
@@ -86,8 +124,16 @@ class PublishQueue:
                 behind.append(entry)
             elif message.accepted:
                 accepted.append(entry.outgoing)
+                self._others_pass = True
+            elif message.hopeless:
+                self._give_up([entry], message.refusal)
             elif message.refusal:
-                self._refused[message.topic] = deque([entry])
+                self._refused[message.topic], self._others_pass = deque([entry]), False
+            elif entry.hang_ups >= _MOST_HANG_UPS:
+                why = f"it hangs up{last_word and ': '}{last_word}"
+                self._give_up([entry], why)
+                if entry.likeness:
+                    self._bans[entry.likeness] = time.monotonic() + _BAN_SECONDS, why
             else:
                 again.append(entry)
             if message.refusal:
@@ -95,11 +141,21 @@ class PublishQueue:
         self._waiting.extendleft(reversed(again))
         self.feed.confirm(accepted)
 
+    def _give_up(self, entries: Iterable[Entry], why: str) -> None:
+        outgoing = [entry.outgoing for entry in entries]
+        for each in outgoing:
+            self._set_aside(self.feed, each.record, why)
+        self.feed.confirm(outgoing)
+
     def _read(self, most: int) -> bool:
         if sum(map(len, self._refused.values())) >= _MOST_REFUSED:
-            return False
+            if not self._others_pass:  # Then nothing is held up, and nothing need be lost.
+                return False
+            fullest = max(self._refused.values(), key=len)
+            self._give_up(self._refused.pop(fullest[0].message.topic), fullest[0].message.refusal)
         for outgoing in self.feed.next(most):
             record = outgoing.record
-            topic, retain = topic_of(self._prefix, record), record["type"] == "alert"
+            topic = topic_of(self._prefix, record)
+            retain = self._retain and record["type"] == "alert"
             self._waiting.append(Entry(outgoing, Publication(topic, to_json(record), retain)))
         return bool(self._waiting)

@@ -20,7 +20,7 @@ from streamer.core import background
 from streamer.core.errors import UserError
 from streamer.settings.inputs import LimitSettings
 from streamer.settings.mqtt import ConnectionSettings
-from streamer.transports.mqtt_client import Client, NoAnswerError, NoProgressError
+from streamer.transports.mqtt_client import Client, HungUpError, NoAnswerError, NoProgressError
 from streamer.transports.mqtt_socket import OnMessage
 
 KEEPALIVE_SECONDS = 5
@@ -115,10 +115,13 @@ class Connection:
         code = getattr(error, "rc", None)
         if isinstance(error, aiomqtt.exceptions.MqttConnectError) and isinstance(code, ReasonCode):
             if str(code) not in _LOGIN_REFUSED:
-                return f"{broker} refused the connection ({code}). See the broker's log."
+                why = getattr(error, "__notes__", [code])[0]
+                return f"{broker} refused the connection ({why}). See the broker's log."
             if self._username is None:
                 return f"{broker} wants a login. Set username, and password_env or password_file."
             return f"{broker} refused the user name or password. Correct them and start again."
+        if isinstance(error, HungUpError) and str(error):
+            return f"{broker} ended the connection ({error}). See the broker's log."
         if isinstance(error, NoProgressError):
             return f"{broker} has stopped acknowledging messages. Check it and the network."
         if isinstance(cause, WebsocketConnectionError):

@@ -13,6 +13,8 @@ class Link:
         self.rate = rate
         self.connections = 0
         self.on_upload = lambda data: None
+        self.objection = lambda data: None
+        """What to answer an upload with before hanging up, or None to pass it on."""
         self._target, self._pairs, self._orphans = target, [], []
         self._server = socket.create_server(("127.0.0.1", 0))
         self.port = self._server.getsockname()[1]
@@ -38,6 +40,9 @@ class Link:
             while data := source.recv(1000 if self.rate else 65_536):
                 if rate := self.rate:
                     time.sleep(len(data) / rate)
+                if upward and (goodbye := self.objection(data)) is not None:
+                    source.sendall(goodbye)
+                    break
                 sink.sendall(data)
                 if upward:
                     self.on_upload(data)

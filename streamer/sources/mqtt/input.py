@@ -9,8 +9,6 @@ from collections import deque
 from collections.abc import Sequence
 from functools import partial
 
-import aiomqtt
-
 from streamer.core import background
 from streamer.core.accounts import InputStatus, StreamStatus
 from streamer.settings.mqtt import MqttSettings
@@ -209,26 +207,28 @@ class MqttInput:
         self._intake.connected_at = self._clock.now()
         try:
             refused, asked = await self._subscriptions.make(client), time.monotonic()
-            self._report_subscribed(refused)
+            self._report_subscribed(client, refused)
             while not client.lost:
                 await asyncio.sleep(0.05)
                 if refused and time.monotonic() - asked > _RESUBSCRIBE_SECONDS:
                     if await client.subscribe_to(refused) != refused:
                         refused = await self._subscriptions.make(client)
-                        self._report_subscribed(refused)
+                        self._report_subscribed(client, refused)
                     asked = time.monotonic()
             if not refused and time.monotonic() - asked > _STEADY_SECONDS:
                 self._told, self._pauses = set(), pauses()
-            raise aiomqtt.MqttError("lost")
+            client.raise_if_lost()
         finally:
             self._client, self._intake.connected_at = None, math.inf
             await client.__aexit__(None, None, None)
 
-    def _report_subscribed(self, refused: list[str]) -> None:
+    def _report_subscribed(self, client: Client, refused: list[str]) -> None:
         if refused:
+            why = client.refusals[refused[0]]
             self._report_trouble(
                 f"The broker at {self._settings.address} refused the subscription to "
-                f"{', '.join(refused)}. Give this user access to it, or change the topic."
+                f"{', '.join(refused)}. Its reason: {why}. Give this user access to it, or "
+                "change the topic."
             )
         else:
             self._status = InputStatus(self.name, "up")
