@@ -30,12 +30,33 @@ def _ecg(sensitivity: Sensitivity) -> tuple[Rule, ...]:
     return changed(_OSCILLATION, hold=hold), _of_1_1(sensitivity, "ecg")["loss"]
 
 
+_LOUD_RHYTHM = Rule(
+    name="loud_rhythm",
+    title="Loud rhythm on several EEG channels",
+    metric="rhythmic_channels",
+    above=1,
+    recovery=60,
+    priority="high",
+)
+
+
+def _eeg(sensitivity: Sensitivity) -> tuple[Rule, ...]:
+    """Relaxing lowers the entropy too, but through alpha. Only a deep loss counts with alpha."""
+    loss = _of_1_1(sensitivity, "eeg")["loss"]
+    return (
+        changed(loss, max_alpha_share=0.5),
+        changed(loss, name="deep_loss", title="Deep loss of complexity in {kind}", drop=0.3),
+        changed(_LOUD_RHYTHM, hold={"quiet": 15, "standard": 8, "high": 5}[sensitivity]),
+    )
+
+
 def _intervals(sensitivity: Sensitivity) -> tuple[Rule, ...]:
     return tuple(_of_1_1(sensitivity, "rr").values())
 
 
 DEFAULT_RULES: dict[Sensitivity, Rules] = {
-    sensitivity: rules | {"ecg": _ecg(sensitivity), "rr": _intervals(sensitivity)}
+    sensitivity: rules
+    | {"ecg": _ecg(sensitivity), "eeg": _eeg(sensitivity), "rr": _intervals(sensitivity)}
     for sensitivity, rules in RELEASE_1_1.items()
 }
 

@@ -59,6 +59,8 @@ class Threshold:
             conditions.append(("heart_rate_rise", "above", self.rule.min_heart_rate_rise))
         if self.rule.max_ordinary_beats is not None:
             conditions.append(("ordinary_beats", "below", self.rule.max_ordinary_beats))
+        if self.rule.max_alpha_share is not None:
+            conditions.append(("alpha_share", "below", self.rule.max_alpha_share))
         if self.rule.max_drift is not None:
             conditions.append(("drift", "below", self.rule.max_drift))
         return conditions
@@ -77,7 +79,7 @@ def thresholds_for(
     kind, the thresholds are those of the subject's synchrony.
 
     >>> about = SubjectSettings(thresholds={"eeg_loss_drop": 0.2})
-    >>> (threshold,) = thresholds_for(AlertSettings(), about, "bed1", "Cz", "eeg")
+    >>> (threshold,) = thresholds_for(AlertSettings(), about, "bed1", "Cz", "eeg")[:1]
     >>> threshold.metric, threshold.side, threshold.amount, threshold.default
     ('sampen', 'drop', 0.2, 0.15)
     """

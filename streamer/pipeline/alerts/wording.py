@@ -29,6 +29,9 @@ def change(watch: Watch, channel: str, value: float, baseline: Baseline, seconds
         )
     if watch.metric == "oscillation" and watch.sign > 0:
         return f"{channel} {_FAULTS['oscillating'].format(duration(seconds))}"
+    if watch.metric == "rhythmic_channels" and watch.sign > 0:
+        where = f"is one of {value:.0f} channels with" if value > 1 else "has"
+        return f"{channel} {where} a loud rhythm, which has lasted {duration(seconds)}."
     what, side = naming(watch, channel), "below" if watch.sign < 0 else "above"
     if not watch.relative or baseline.value is None:
         where = f"{side} its limit of {watch.amount:g}"
@@ -42,9 +45,12 @@ def change(watch: Watch, channel: str, value: float, baseline: Baseline, seconds
 
 
 def corroboration(watch: Watch, record: Reading | Synchrony) -> str:
-    """A sentence to follow `change`, on what else the rule asked of the beats."""
+    """A sentence to follow `change`, on what else the rule asked of the signal."""
     if isinstance(record, Synchrony):
         return ""
+    if watch.metric == "rhythmic_channels" and (hertz := record.companions["loud_rhythm"]):
+        loudness = record.companions["loudness"]
+        return f" It is at {hertz:.1f} Hz, and {loudness:.1f} times as loud as usual."
     if watch.rule.max_ordinary_beats is not None:
         return " Its beats are very fast, very slow or not to be found."
     if watch.rule.min_heart_rate_rise is None:
@@ -59,6 +65,8 @@ def recovery(watch: Watch, channel: str, value: float) -> str:
         return f"The rhythm of {channel} is regular again."
     if watch.metric == "oscillation" and watch.sign > 0:
         return f"The fast waves on {channel} have ended."
+    if watch.metric == "rhythmic_channels" and watch.sign > 0:
+        return f"No loud rhythm stands out on {channel} any more."
     return f"{naming(watch, channel)} is back at {value:.3g}."
 
 

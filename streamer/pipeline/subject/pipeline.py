@@ -14,7 +14,7 @@ from streamer.pipeline.analysis import analysis_for, as_configured, sites_of
 from streamer.pipeline.batch import WindowBatch
 from streamer.pipeline.series.stage import Series
 from streamer.pipeline.series.verdicts import JudgedBeat, note_verdicts
-from streamer.pipeline.subject import pairing
+from streamer.pipeline.subject import eeg, pairing
 from streamer.pipeline.subject.hum_notice import HumNotice
 from streamer.pipeline.subject.outages import STATE_KEY, Outages
 from streamer.pipeline.subject.synchrony import DeltaCurves
@@ -126,6 +126,7 @@ class SubjectPipeline:
         self._parents: dict[str, str | None] = {}
         self._paired: set[str] = set()
         self._unpaired: list[pairing.Waiting] = []
+        """The readings that wait for other channels: of paired beat series, and of an EEG."""
 
     def part(self, name: str) -> Waveform | Series | None:
         parts = (part for track in self.tracks.values() for part in track.parts)
@@ -268,6 +269,7 @@ class SubjectPipeline:
 
     def _route(self, made: Iterable[Reading | Beat]) -> list[Record]:
         records: list[Record] = []
+        held_up = {each.reading.channel for each in self._unpaired}
         for record in made:
             if isinstance(record, Beat):
                 records.append(record)
@@ -277,7 +279,9 @@ class SubjectPipeline:
             if record.kind in ("sbp", "dbp"):
                 self._add_quartiles(record)
             excused = self._is_excused(record)
-            if record.channel in self._paired:
+            if eeg.needs_the_others(record):
+                held_up.add(record.channel)
+            if record.channel in self._paired or record.channel in held_up:
                 self._unpaired.append(pairing.Waiting(record, excused))
             else:
                 records += self._observed(record, excused)
@@ -312,7 +316,17 @@ class SubjectPipeline:
 
     def _pair(self) -> list[Record]:
         stalled = {site for t in self.tracks.values() if t.stalled for site in t.series}
-        done, self._unpaired = pairing.complete(self._unpaired, self._series(), stalled)
+        of_beats = [each for each in self._unpaired if each.reading.kind != "eeg"]
+        of_eeg = [each for each in self._unpaired if each.reading.kind == "eeg"]
+        done, self._unpaired = pairing.complete(of_beats, self._series(), stalled)
+        if of_eeg:
+            tests, times = [], []
+            for track in self.tracks.values():
+                if isinstance(track.stage, Waveform) and track.stage.loud_rhythm:
+                    tests.append(track.stage.loud_rhythm)
+                    times.append((track.stalled, track.stage.t))
+            counted, held = eeg.complete(of_eeg, tests, _time_reached(times) if times else math.inf)
+            done, self._unpaired = done + counted, self._unpaired + held
         return [record for each in done for record in self._observed(*each)]
 
 

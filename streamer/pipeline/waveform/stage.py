@@ -20,6 +20,7 @@ from streamer.pipeline.series.stage import Series
 from streamer.pipeline.waveform.beats import BeatFinder
 from streamer.pipeline.waveform.conditioning import MOST_HELD, Conditioning
 from streamer.pipeline.waveform.conditioning import Epoch as Epoch
+from streamer.pipeline.waveform.loud_rhythm import LoudRhythmTest, loud_rhythm_test
 from streamer.pipeline.waveform.oscillation import OscillationTest, oscillation_test
 
 _GREATEST = 1e100
@@ -53,6 +54,7 @@ class Waveform:
     _delta: State[Coverage]
     finder: State[BeatFinder | None]
     _oscillation: State[OscillationTest | None]
+    loud_rhythm: State[LoudRhythmTest | None]
     tap: Transient[Callable[[Epoch], None] | None]
     """If set, it is called with every epoch, whether that was kept or not."""
 
@@ -77,6 +79,7 @@ class Waveform:
         self._index = Coverage(meter.index_size * factor)
         self._delta = Coverage(meter.delta_size)
         self._conditioning = Conditioning(channel, analysis, size)
+        self.loud_rhythm = loud_rhythm_test(channel, size) if analysis.clean else None
 
     @property
     def mains(self) -> float | None:
@@ -179,6 +182,8 @@ class Waveform:
         self.t = t = self._now
         if self._oscillation:
             self._oscillation.push(self._epoch)
+        if self.loud_rhythm:
+            self.loud_rhythm.push(t, self._epoch, epoch.verdict)
         readings = []
         due = self._epochs % self._epochs_a_hop == 0
         if (
@@ -235,6 +240,8 @@ class Waveform:
         reading = self.meter.read(t, index, delta)
         if self._oscillation:
             reading.companions["oscillation"] = self._oscillation.value
+        if self.loud_rhythm:
+            reading.companions |= self.loud_rhythm.measures()
         if self.finder and self.channel.kind == "ecg":
             reading.companions["ordinary_beats"] = self.finder.ordinary_beats()
         return reading
