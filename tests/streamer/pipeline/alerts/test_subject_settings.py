@@ -81,6 +81,8 @@ def test_thresholds_that_are_off_are_still_listed():
         ("own_ci_2_rise", 1, 1, False),
         ("own_night_drop", 0.3, 0.3, True),
         ("eeg_loss_drop", 0.2, 0.15, True),
+        ("eeg_deep_loss_drop", 0.3, 0.3, True),
+        ("eeg_loud_rhythm_above", 1, 1, True),
     ]
 
 

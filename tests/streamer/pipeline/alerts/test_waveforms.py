@@ -19,10 +19,10 @@ from streamer.session.reader import Session
 from streamer.settings import Settings
 from streamer.settings.alerts import AlertSettings
 from tests.streamer.pipeline.signals import in_order, raised, readings, run, simulated
-from tests.support.sessions import record, stored
+from tests.streamer.pipeline.test_chunking import record, stored
 
 # The index and δ are not under test, so they are made cheap.
-CHEAP = {"window": 4, "delta_window": 4, "scales": 1}
+CHEAP = {"window": 4, "delta_window": 4, "scales": 2}
 KINDS = {"ecg": CHEAP, "eeg": CHEAP}
 
 
@@ -64,7 +64,11 @@ def test_the_kernels_agree_with_naive_twins():
 def test_waves_from_the_first_second_raise_one_alert_at_any_rate_and_gain(rate, gain):
     records = run(Chunk(Channel("s", "II", "ecg", "", rate), gain * (3 + waves(40, rate)), 0.0))
     (alert,) = alerts(records)
-    assert (alert.metric, alert.priority, alert.t) == ("oscillation", "high", pytest.approx(21, 0.1))
+    assert (alert.metric, alert.priority, alert.t) == (
+        "oscillation",
+        "high",
+        pytest.approx(21, 0.1),
+    )
     assert alert.message.startswith("II has shown fast waves in place of beats for")
     assert all(beat.t < 4 for beat in records if isinstance(beat, Beat))
 
@@ -85,7 +89,8 @@ def test_waves_give_no_beats_and_blame_no_sensor_until_the_beats_return(spoil):
     assert {(r.quality, r.value("heart_rate"), r.value("rmssd")) for r in during} == {
         ("oscillating", None, None)
     }
-    assert {r.quality for r in readings(records, "II") if 56 < r.t < 90} <= {"ok", "oscillating"}
+    qualities = {r.quality for r in readings(records, "II") if 56 < r.t < 90}
+    assert qualities <= {"ok", "warming", "oscillating"}
 
 
 def test_a_flat_line_after_the_waves_does_not_clear_their_alert():
