@@ -31,7 +31,7 @@ from streamer.settings.dashboard import DashboardSettings
 
 _ASSETS = Path(__file__).parents[1] / "assets"
 _LARGEST_REQUEST = 1 << 20
-_PAGES = ("", "ward", "subject", "method", "inputs")
+_PAGES = ("", "ward", "subject", "alerts", "onset", "method", "inputs")
 
 
 @dataclass(frozen=True, slots=True)
