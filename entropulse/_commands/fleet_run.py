@@ -9,7 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from dashboards.fleet.site import serving
-from dashboards.server.listening import listen, password_for, tls_for, url_for
+from dashboards.server.listening import listen, password_for, public_url_for, tls_for, url_for
 from entropulse._commands.headless import USUAL_PORT
 from entropulse._commands.serving import open_browser, with_address
 from streamer.core import background
@@ -40,12 +40,20 @@ def run_fleet(settings: Settings, flags: FleetFlags, stop: threading.Event) -> N
     pages = with_address(settings.dashboard, flags.host, flags.port)
     password_for(pages), tls_for(pages), cluster.distributed()  # Refuse before anything starts.
     port = USUAL_PORT if flags.headless and "port" not in pages.model_fields_set else pages.port
-    with (
-        planned(settings, _SHARD_PROGRAM, pages=not flags.headless) as shards,
-        closing(listen(pages.host, port)) as listener,
-    ):
-        asyncio.run(_run(shards, settings, pages, listener, flags, stop))
+    with closing(listen(pages.host, port)) as listener:
+        settings = _for_shards(settings, pages, listener.getsockname()[1], flags)
+        with planned(settings, _SHARD_PROGRAM, pages=not flags.headless) as shards:
+            asyncio.run(_run(shards, settings, pages, listener, flags, stop))
     log.info("Stopped. Each shard's session is in %s on its node.", settings.fleet.folder)
+
+
+def _for_shards(
+    settings: Settings, pages: DashboardSettings, port: int, flags: FleetFlags
+) -> Settings:
+    """They need the address for the links in their pages, and no user's password."""
+    address = pages.public_address if flags.headless else public_url_for(pages, port)
+    theirs = pages.model_copy(update={"public_url": address, "users": []})
+    return settings.model_copy(update={"dashboard": theirs})
 
 
 async def _run(
@@ -57,6 +65,8 @@ async def _run(
     stop: threading.Event,
 ) -> None:
     with watching_monitor(settings, shards) as monitor:
+        if address := settings.dashboard.public_address:
+            monitor.link_to(address)
         async with running(shards, settings, flags.scheduler, flags.workers or len(shards)) as tls:
             watching = background.task("watch on the shards", asyncio.to_thread(monitor.run, stop))
             try:

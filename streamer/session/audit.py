@@ -60,3 +60,9 @@ def record(path: Path, deed: Deed) -> None:
                 store(db, [deed])
     except (sqlite3.Error, UserError) as error:
         log.warning("That is in the log only, as the session file cannot take it (%s).", error)
+
+
+def display_names_given(db: sqlite3.Connection) -> list[str]:
+    """Every display name that was ever typed into a page."""
+    query = "SELECT json_extract(detail, '$.display_name') FROM audit WHERE action = 'configure'"
+    return [row[0].strip() for row in db.execute(f"{query} AND refusal IS NULL") if row[0]]

@@ -12,10 +12,13 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from dashboards.server.access import VISITOR_HEADER
+from streamer.core.passwords import hashed
 from streamer.session.reader import Session
 from tests.support import ROOT, fleet
 from tests.support.commands import entropulse, refusal
 from tests.support.fleet import Cluster, Wearables, hosts_of, running, stored
+from tests.support.receivers import Webhook
 
 ODD_NAME = "<img src=x onerror=alert(1)>"
 SUBJECTS = {"n1": "north", "n2": "north", "s1": "south", ODD_NAME: "south"}
@@ -83,11 +86,17 @@ def results(paths):
 
 @pytest.mark.timeout(500)
 def test_a_local_fleet_is_one_ward_and_outlives_a_worker(
-    make_mosquitto, start, tmp_path, chromium_path, monkeypatch
+    make_mosquitto, start, tmp_path, chromium_path, monkeypatch, request
 ):
+    monkeypatch.setenv("no_proxy", "*")
     monkeypatch.setenv("ENTROPULSE_PASSWORD", "s3cret")
     broker = make_mosquitto(BROKER)
-    config = configure(tmp_path, broker, '[dashboard]\nprefix = "/icu"\n')
+    request.addfinalizer((pager := Webhook()).close)
+    more = f'[dashboard]\nprefix = "/icu"\n[[outputs.notify]]\nurl = "{pager.apprise}"\n'
+    for name, role in (("ada", "operator"), ("student", "viewer")):
+        more += f'[[dashboard.users]]\nname = "{name}"\nrole = "{role}"\n'
+        more += f'password_hash = "{hashed(name * 3)}"\n'
+    config = configure(tmp_path, broker, more)
     alone = start("run", config, "--headless", "--port", 0, "--session", "one.entropulse")
     command = start("fleet", config, "--workers", 2, "--port", 0, "--no-browser").ready()
     subscribed(command, "s3cret")
@@ -103,7 +112,8 @@ def test_a_local_fleet_is_one_ward_and_outlives_a_worker(
         page = playwright.chromium.launch(executable_path=chromium_path).new_page()
         page.set_default_timeout(60_000)
         page.goto(command.url)
-        page.get_by_label("Password").fill("s3cret")
+        page.get_by_label("Name").fill("ada")
+        page.get_by_label("Password", exact=True).fill("adaadaada")
         page.get_by_role("button", name="Log in").click()
         names, patiently = page.locator("a.who"), {"timeout": 60_000}
         expect(names).to_have_text(["s1", ODD_NAME, "n1", "n2"], **patiently)
@@ -119,6 +129,15 @@ def test_a_local_fleet_is_one_ward_and_outlives_a_worker(
         expect(names).to_have_count(4, **patiently)
         assert "n2" in get(f"{command.url}/shard/north/readings.csv", password="s3cret")[1]
 
+        claim = {VISITOR_HEADER: '["127.0.0.1", "ada", "operator"]'}
+        viewer = playwright.request.new_context(extra_http_headers=claim)
+        viewer.post(f"{command.url}/login", form={"name": "student", "password": "student" * 3})
+        for route in ("action", "shard/south/action"):
+            asked = {"action": "discharge", "subject": "s1"}
+            assert viewer.post(f"{command.url}/{route}", form=asked).status == 403
+        link = f"{command.url}/onset?alert="
+        command.until(lambda: any(link in each["message"] for each in pager.accepted), "a page")
+
         shard = running(command.children(), "entropulse._commands.shard")[0]
         shard.parent().kill()
         command.says("Resuming")
@@ -132,6 +151,9 @@ def test_a_local_fleet_is_one_ward_and_outlives_a_worker(
     command.stop(linger=10)  # multiprocessing's resource tracker ends just after its parent.
     together, one = results(files), results([tmp_path / "one.entropulse"])
     assert together["s1", "alerts"].pop()[0] == "acknowledged"
+    with Session(files[1]) as south:
+        deeds = south.db.execute("SELECT user, action, refusal IS NULL FROM audit WHERE user != ''")
+        assert [*map(tuple, deeds)] == [("ada", "acknowledge", 1), ("student", "discharge", 0)]
     assert together == one
     assert len(one["n1", "readings"]) > 100
     assert together["n1", "readings"][-1][4] > 100, "the plug-in has no value"

@@ -17,6 +17,7 @@ from streamer.outputs.export.edf_file import (
     write_file,
 )
 from streamer.outputs.export.edf_signal import Survey, WaveformSignal
+from streamer.outputs.export.names import DisplayNames
 from streamer.session.reader import Session, StoredChannel
 
 _RECORD_SECONDS = (1, 2, 4, 5, 10, 20, 30, 60, 100)
@@ -67,8 +68,10 @@ def _beats(session: Session, stored: StoredChannel, start: float) -> Iterator[An
                 yield Annotation(t - start, f"{c.subject}/{c.name} = {value!r} {c.unit}".rstrip())
 
 
-def _notes(session: Session, subject: str | None, start: float) -> list[Annotation]:
-    notes = [(m.subject, m.t, m.text) for m in session.markers()]
+def _notes(
+    session: Session, subject: str | None, start: float, names: DisplayNames
+) -> list[Annotation]:
+    notes = [(m.subject, m.t, m.text) for m in names.markers()]
     notes += [
         (a["subject"], a["t"], f"Alert {a['state']}: {a['message']}")
         for a in session.records("alerts")
@@ -98,7 +101,9 @@ def _count_records(surveys: Sequence[Survey], start: float, last_note: float, se
     return records
 
 
-def write_edf(session: Session, path: Path, subject: str | None) -> None:
+def write_edf(
+    session: Session, path: Path, subject: str | None, names: DisplayNames | None = None
+) -> None:
     """Write the raw signals of every subject or of one, in memory that their length leaves flat."""
     waveforms: list[tuple[StoredChannel, Survey]] = []
     series: dict[int, StoredChannel] = {}
@@ -119,7 +124,12 @@ def write_edf(session: Session, path: Path, subject: str | None) -> None:
     surveys = [survey for _, survey in waveforms]
     subjects = {survey.channel.subject for survey in surveys}
     subjects |= {stored.channel.subject for stored in series.values()}
-    notes = _notes(session, subjects.pop() if len(subjects) == 1 else subject, start)
+    notes = _notes(
+        session,
+        subjects.pop() if len(subjects) == 1 else subject,
+        start,
+        names or DisplayNames(session, shown=False),
+    )
     seconds = _record_seconds([survey.rate for survey in surveys])
     last_note = max([last_beat - start, *(note.onset for note in notes)])
     records = _count_records(surveys, start, last_note, seconds)

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from streamer.core.records import Json, to_json
 from streamer.session.reader import Session
@@ -66,8 +66,13 @@ def reading_columns(readings: Iterable[Json]) -> list[str]:
     return list(dict.fromkeys([*old, *seen]))
 
 
-def csv_lines(session: Session, subject: str | None = None) -> Iterator[str]:
-    """A header, then the session's readings up to now, or one subject's."""
+def csv_lines(
+    session: Session, subject: str | None = None, names: Mapping[str, str] | None = None
+) -> Iterator[str]:
+    """A header, then the session's readings up to now, or one subject's.
+
+    With `names`, a last column has each subject's display name.
+    """
     newest = session.newest("readings")
 
     def readings() -> Iterator[Json]:
@@ -77,4 +82,7 @@ def csv_lines(session: Session, subject: str | None = None) -> Iterator[str]:
         return (reading for c in channels for reading in session.readings(c.id, through=newest))
 
     columns = reading_columns(readings())
-    return csv_rows(columns, (map(reading.get, columns) for reading in readings()))
+    if names is None:
+        return csv_rows(columns, (map(reading.get, columns) for reading in readings()))
+    rows = ([*map(each.get, columns), names.get(each["subject"])] for each in readings())
+    return csv_rows([*columns, "display_name"], rows)

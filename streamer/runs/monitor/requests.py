@@ -169,7 +169,11 @@ def _marker_text(command: Command, stay: Stay, settings: Settings) -> str:
         return texts[command.action]
     before, after = (_in_words(each, settings) for each in (stay, stay.after(command)))
     now = dict.fromkeys(before, "as by default") | after
-    changes = (f"{name} {value}" for name, value in now.items() if value != before.get(name))
+    changes = (
+        name if name == "display name" else f"{name} {value}"  # Markers leave the session file.
+        for name, value in now.items()
+        if value != before.get(name)
+    )
     return f"Changed: {'; '.join(changes)}"
 
 
