@@ -20,7 +20,8 @@ if _TYPE_CHECKING:
     from entropulse._analysis import AnalysisResult, analyze
     from entropulse._monitor import Monitor, Record
     from entropulse._recording import Recording, read
-    from entropulse._study import StudyWarning, study
+    from entropulse._study import StudyWarning, compare, study
+    from entropulse._surrogates import surrogate_test
     from streamer.measures.plugins import measure
 
 __version__ = "1.1.0"
@@ -37,6 +38,7 @@ __all__ = [
     "StudyWarning",
     "analyze",
     "choose_stripe",
+    "compare",
     "mdea",
     "measure",
     "modmse",
@@ -46,6 +48,7 @@ __all__ = [
     "renewal_events",
     "sample_entropy",
     "study",
+    "surrogate_test",
     "white_noise",
 ]
 _MODULES = {
@@ -58,7 +61,8 @@ _MODULES = {
     "entropulse._monitor": ("Monitor", "Record"),
     "entropulse._recording": ("Recording", "read"),
     "streamer.measures.plugins": ("measure",),
-    "entropulse._study": ("StudyWarning", "study"),
+    "entropulse._study": ("StudyWarning", "compare", "study"),
+    "entropulse._surrogates": ("surrogate_test",),
 }
 
 

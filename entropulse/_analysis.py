@@ -96,6 +96,7 @@ def analyze(
     *,
     unit: str | None = None,
     channels: str | Sequence[str] | None = None,
+    channel: str | Sequence[str] | None = None,
     subject: str | None = None,
     partial: bool = False,
     encoding: str | None = None,
@@ -118,7 +119,7 @@ def analyze(
         What the signal is, and a waveform's rate in Hz, where the source does not say. See `read`.
     config : path or dict, optional
         A configuration file, or its tables, such as ``{"kinds": {"rr": {"window": 300}}}``.
-    unit, channels, subject, partial, encoding, separator, decimal
+    unit, channels, channel, subject, partial, encoding, separator, decimal
         As for `read`.
     time_column, time_unit, date_order, sheet
         Likewise.

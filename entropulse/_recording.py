@@ -168,6 +168,7 @@ def read(
     rate: float | None = None,
     unit: str | None = None,
     channels: str | Sequence[str] | None = None,
+    channel: str | Sequence[str] | None = None,
     subject: str | None = None,
     partial: bool = False,
     encoding: str | None = None,
@@ -192,8 +193,8 @@ def read(
         A waveform's sample rate in Hz, if the source gives none or a wrong one.
     unit : str, optional
         For intervals: ``"s"``, ``"ms"`` or ``"1/1024s"``.
-    channels : str or list of str, optional
-        Read only these.
+    channels, channel : str or list of str, optional
+        Read only these. The two keywords mean the same.
     subject : str, optional
         Whose signals these are. By default, the file's name.
     partial : bool

@@ -44,9 +44,12 @@ def value_errors() -> Iterator[None]:
 def read_options(arguments: Mapping[str, Any]) -> ReadOptions:
     """Pick the keywords that say how to read a source out of a function's arguments."""
     given = {f.name: arguments[f.name] for f in fields(ReadOptions) if f.name in arguments}
-    channels = given.get("channels")
-    given["channels"] = (
-        (channels,) if isinstance(channels, str) else tuple(() if channels is None else channels)
+    asked = (arguments.get("channels"), arguments.get("channel"))
+    given["channels"] = tuple(
+        name
+        for names in asked
+        if names is not None
+        for name in ([names] if isinstance(names, str) else names)
     )
     if isinstance(given.get("kind"), str):
         given["kind"] = given["kind"].lower()

@@ -1,4 +1,4 @@
-"""`study`: many recordings, a row for each segment and channel, as a DataFrame."""
+"""`study`: many recordings, a row for each segment and channel; and `compare`, its contrasts."""
 
 import os
 import warnings
@@ -9,10 +9,10 @@ from numbers import Number
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from entropulse._findings import Findings, Wanted
 from entropulse._recording import Recording, as_source
 from entropulse._sources import (
     Config,
-    frame_of,
     in_keywords,
     path_of,
     read_options,
@@ -21,17 +21,19 @@ from entropulse._sources import (
 )
 from entropulse._workers import study_map
 from streamer.core.errors import UserError
-from streamer.core.saving import check_target
 from streamer.runs.loaded import Source
 from streamer.runs.study.batch import Study
+from streamer.runs.study.exclusions import exclusions_from
 from streamer.runs.study.finding import FileFinder, one_for_each_shard
-from streamer.runs.study.segments import plan_from
+from streamer.runs.study.segments import Method, Plan, cut_by
 from streamer.runs.study.source import Task
-from streamer.runs.study.subjects import SubjectTable, read_subjects
+from streamer.runs.study.subjects import SubjectTable, read_text
 from streamer.sources.files import ReadOptions
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_Path = str | os.PathLike[str]
 
 
 class StudyWarning(UserWarning):
@@ -44,10 +46,17 @@ def study(
     *,
     start: float | None = None,
     end: float | None = None,
-    subjects: "str | os.PathLike[str] | DataFrame | None" = None,
+    method: Method = "auto",
+    pool: bool = False,
+    exclude: "_Path | DataFrame | None" = None,
+    surrogates: int = 0,
+    subjects: "_Path | DataFrame | None" = None,
     group: str | None = None,
-    figures: str | os.PathLike[str] | None = None,
-    out: str | os.PathLike[str] | None = None,
+    measures: str | Sequence[str] | None = None,
+    figures: _Path | None = None,
+    contrasts: _Path | None = None,
+    report: _Path | None = None,
+    out: _Path | None = None,
     config: Config = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -55,6 +64,7 @@ def study(
     rate: float | None = None,
     unit: str | None = None,
     channels: str | Sequence[str] | None = None,
+    channel: str | Sequence[str] | None = None,
     subject: str | None = None,
     partial: bool = False,
     encoding: str | None = None,
@@ -68,7 +78,7 @@ def study(
     """Measure each segment of each recording once, as ``entropulse study`` does.
 
     Each channel is filtered and cleaned as it would be live. The index needs 200 beats and δ 500.
-    A waveform of over five minutes gets the median of its trusted windows.
+    `compare` gives the table's contrasts.
 
     Parameters
     ----------
@@ -78,22 +88,30 @@ def study(
         Cut each recording at its markers, or into epochs of this many seconds.
     start, end : float, optional
         Take only this part of each, in seconds.
+    method : "auto", "whole" or "windows"
+        By default a long or drifting series gets its index as the median of its windows.
+    pool : bool
+        Give one row for each subject, condition and channel.
+    exclude : path or DataFrame, optional
+        Stretches to leave out, with ``subject``, ``start``, ``end`` and perhaps ``channel``.
+    surrogates : int
+        Test the index and δ against this many shuffled and phase-randomised copies.
     subjects : path or DataFrame, optional
         A table with a column ``subject``, whose other columns are joined to the rows. ``age`` and
         ``sex`` pick the published quartiles for a pressure.
-    group : str, optional
-        The column of `subjects` that the figures compare. By default ``group``, or else ``sex``.
+    group, measures : optional
+        As for `compare`: what the figures, the contrasts and the report compare.
     figures : path, optional
         A folder to write the figures to, as SVG and PDF.
-    out : path, optional
-        Also write the table to this CSV file.
+    contrasts, report, out : path, optional
+        Write the contrasts as CSV, a report as HTML, and the table as CSV.
     config : path or dict, optional
         A configuration file, or its tables.
     jobs : int, optional
         How many processes to use. By default, one for each core.
     scheduler : str, optional
         The address of a Dask scheduler, to run on its cluster.
-    kind, rate, unit, channels, subject, partial, encoding, separator, decimal
+    kind, rate, unit, channels, channel, subject, partial, encoding, separator, decimal
         As for `read`, for every source.
     time_column, time_unit, date_order, sheet
         Likewise.
@@ -106,8 +124,8 @@ def study(
     Warns
     -----
     StudyWarning
-        If a source cannot be read, which then has a row with the quality ``"unreadable"``, or if
-        segments of very different lengths would be compared.
+        If a source cannot be read, which then has a row with the quality ``"unreadable"``, if
+        segments of very different lengths would be compared, or if drift sets a tolerance.
 
     Examples
     --------
@@ -119,30 +137,72 @@ def study(
     """
     arguments = locals()
     with value_errors():
-        options, plan = read_options(arguments), plan_from(by, start, end)
-        settings, folder = settings_from(config), _path(figures)
-        target, own_files = _path(out), [_path(subjects), _path(config)]
+        wanted = Wanted(group, _names(measures), *map(_path, (out, contrasts, figures, report)))
+        listed = () if exclude is None else exclusions_from(*_text(exclude, "exclude="))
+        plan = Plan(cut_by(by), start, end, method, bool(pool), surrogates, listed)
+        plan, options = wanted.with_pictures(plan), read_options(arguments)
+        settings, own_files = settings_from(config), [*map(_path, (subjects, config, exclude))]
         tasks = [
-            Task(name, source, read, plan, settings, examples=folder is not None)
+            Task(name, source, read, plan, settings)
             for name, source, read in _sources(sources, options, own_files)
         ]
         tasks = one_for_each_shard(tasks)
-        if target:
-            check_target(target, *own_files, *(_path(task.source) for task in tasks))
-        with (
-            closing(Study(_subject_table(subjects), group, folder)) as gathered,
-            study_map(jobs, scheduler, settings) as workers,
-        ):
-            for _ in gathered.run(tasks, workers):
-                pass
-            if target:
-                gathered.write_table(target)
-            list(gathered.write_figures())
-            table = frame_of(gathered.table.rows(), gathered.table.columns())
+        people = None if subjects is None else SubjectTable(*_text(subjects, "subjects="))
+        wanted.prepare(people, settings, [*own_files, *(_path(task.source) for task in tasks)])
+        with closing(Study(plan, people)) as gathered:
+            with study_map(jobs, scheduler, settings) as workers:
+                for _ in gathered.run(tasks, workers):
+                    pass
+            findings = Findings(gathered, wanted, settings)
+            findings.write()
     failures = (f"{file} has no numbers. {reason}" for file, reason in gathered.failures)
-    for message in (*failures, *gathered.warnings()):
+    for message in (*failures, *findings.warnings()):
         warnings.warn(in_keywords(message), StudyWarning, stacklevel=2)
-    return table
+    return findings.table
+
+
+def compare(
+    table: "DataFrame", group: str | None = None, measures: str | Sequence[str] | None = None
+) -> "DataFrame":
+    """Test a study's table: between groups, and between conditions within the same people.
+
+    Each person counts once, by the median of their rows. The conditions are the table's segments,
+    unless those are epochs, and its column ``condition`` if it has one.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `study`, or read from its CSV file. Rows may have been dropped, and columns added.
+    group : str, optional
+        The column of the groups: by default ``group``, or else ``sex``. A column with over four
+        different numbers, such as age, gets a correlation instead.
+    measures : str or list of str, optional
+        The columns to test. By default, every measure. Fewer tests need a smaller correction.
+
+    Returns
+    -------
+    DataFrame
+        A row for each contrast of ``a`` with ``b`` that has three people on each side. ``higher``
+        names the higher side, ``effect`` is the size that ``effect_size`` names, and ``p_holm`` is
+        the rank test's ``p`` corrected for all the rows. Intervals are of 95 %, uncorrected.
+
+    Examples
+    --------
+    >>> from pandas import DataFrame
+    >>> table = DataFrame({"subject": range(8), "group": [*"aaaabbbb"], "ci": range(20, 12, -1)})
+    >>> compare(table)[["measure", "higher", "effect_size", "effect", "p"]].round(3)
+      measure higher effect_size  effect      p
+    0      ci      a         AUC     1.0  0.029
+    """
+    from streamer.runs.study.contrasts import contrasts_of
+    from streamer.runs.study.people import people_of
+
+    with value_errors():
+        return contrasts_of(people_of(table, group, _names(measures)))
+
+
+def _names(measures: str | Sequence[str] | None) -> list[str]:
+    return measures.replace(",", " ").split() if isinstance(measures, str) else [*(measures or ())]
 
 
 def _path(value: object) -> Path | None:
@@ -150,12 +210,11 @@ def _path(value: object) -> Path | None:
     return None if path is None else Path(path)
 
 
-def _subject_table(subjects: "str | os.PathLike[str] | DataFrame | None") -> SubjectTable | None:
-    if subjects is None:
-        return None
-    if isinstance(subjects, str | os.PathLike):
-        return read_subjects(Path(subjects).expanduser())
-    return SubjectTable(subjects.to_csv(index=subjects.index.name is not None), "subjects=")
+def _text(table: "_Path | DataFrame", keyword: str) -> tuple[str, str]:
+    """Give a table as CSV, and what messages call it."""
+    if isinstance(table, str | os.PathLike):
+        return read_text(Path(table).expanduser()), str(table)
+    return table.to_csv(index=table.index.name is not None), keyword
 
 
 def _listed(sources: object) -> list[tuple[str | None, object]]:

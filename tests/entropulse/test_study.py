@@ -22,8 +22,8 @@ from tests.support.commands import entropulse
 from tests.test_docs import blocks, command_lines
 
 LEADING = (
-    "file, subject, segment, start, end, channel, kind, n, rejected, quality, ci, ci_low, ci_high, "
-    "sampen, delta, delta_low, delta_high, delta_r2"
+    "file, subject, segment, start, end, channel, kind, n, rejected, quality, ci, ci_interval_low, "
+    "ci_interval_high, sampen, delta, delta_interval_low, delta_interval_high, delta_r2"
 )
 
 
@@ -74,7 +74,11 @@ def test_the_manuals_study_runs_and_python_gives_the_same_table(tmp_path, monkey
     assert means["patient", "task"] < means["patient", "rest"] - 1
     ours = ep.study("recordings", by="marker", subjects="subjects.csv", jobs=1)
     pd.testing.assert_frame_equal(ours, table, check_exact=True)
-    names = {f"{method}-RR.{kind}" for method in ("modmse", "mdea") for kind in ("svg", "pdf")}
+    names = {
+        f"{method}-RR.{kind}"
+        for method in ("contrast", "modmse", "mdea")
+        for kind in ("svg", "pdf")
+    }
     assert {path.name for path in (tmp_path / "figures").iterdir()} == names
     assert (tmp_path / "figures" / "mdea-RR.pdf").read_bytes().startswith(b"%PDF")
     svg = (tmp_path / "figures" / "modmse-RR.svg").read_text("utf-8")

@@ -1,11 +1,11 @@
-"""A study's figures, as SVG and PDF: ModMSE curves by group and segment, and MDEA's panels."""
+"""A study's figures: each person as a dot, ModMSE curves by group, and MDEA's panels."""
 
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -13,11 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from algorithms import plots
-from algorithms.jit import Floats
+from algorithms.diffusion.mdea import MDEAResult
 from algorithms.results import figure_of
 from streamer.core.saving import saving
-from streamer.runs.study.comparisons import Line, Pool
-from streamer.runs.study.segments import UNMARKED, WHOLE
+from streamer.runs.study.dots import dots_figure
+from streamer.runs.study.people import People
 
 _MARKERS = "os^Dv<>P"
 _PANELS_A_ROW = 3
@@ -30,84 +30,90 @@ _EDITABLE_TEXT: dict[Any, object] = {
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def write_figures(pools: Mapping[str, Pool], folder: Path) -> Iterator[Path]:
-    """Write ``modmse-CHANNEL`` and ``mdea-CHANNEL`` in both formats, and yield each path."""
+class Drawn(NamedTuple):
+    sort: str
+    """``contrast``, ``modmse`` or ``mdea``."""
+    channel: str
+    figure: Figure
+
+
+def result_figures(people: People, contrasts: Any, only: Iterable[str] = ()) -> Iterator[Drawn]:
+    """Each channel's dots, if there is anything to compare, and its curves."""
+    compares = people.is_quantity or len(people.groups) * len(people.conditions) > 1
+    for channel in only or people.values["channel"].unique():
+        if compares and (figure := dots_figure(channel, people, contrasts)):
+            yield Drawn("contrast", channel, figure)
+        if figure := curves_figure(channel, people):
+            yield Drawn("modmse", channel, figure)
+
+
+def example_figures(
+    people: People, examples: Mapping[tuple[str, str], tuple[str, MDEAResult]]
+) -> Iterator[Drawn]:
+    """MDEA's panels, for the first example of each channel as it is compared."""
+    left = list(people.values["channel"].unique())
+    for (name, kind), (title, result) in examples.items():
+        if channel := next((c for c in (f"{name} ({kind})", name, kind) if c in left), None):
+            left.remove(channel)
+            yield Drawn("mdea", channel, figure_of(result, title, shown=False))
+
+
+def write_figures(figures: Iterable[Drawn], folder: Path) -> int:
+    """Write each as ``SORT-CHANNEL``, in both formats. Returns how many there were."""
     taken: set[str] = set()
-    for channel, pool in pools.items():
-        stem = re.sub(r"[^\w-]+", "_", channel).strip("_")[:60] or "channel"
+    for sort, channel, figure in figures:
+        stem = f"{sort}-" + (re.sub(r"[^\w-]+", "_", channel).strip("_")[:60] or "channel")
         while stem.casefold() in taken:
             stem += "_"
         taken.add(stem.casefold())
-        if pool.curves:
-            yield from _save(curves_figure(channel, pool), folder / f"modmse-{stem}")
-        if pool.example:
-            title, result = pool.example
-            yield from _save(figure_of(result, title, shown=False), folder / f"mdea-{stem}")
+        for kind in _NO_DATE:
+            with saving(folder / f"{stem}.{kind}") as draft:
+                save(figure, draft, kind)
+    return len(taken)
 
 
-def mean_and_sem(subjects: Mapping[str, tuple[Floats, int]]) -> tuple[Floats, Floats | None]:
-    """Over subjects, each of which counts once by its own mean. One subject has no SEM."""
-    scales = min(len(total) for total, _ in subjects.values())
-    means = np.array([total[:scales] / count for total, count in subjects.values()])
-    sem = means.std(axis=0, ddof=1) / math.sqrt(len(means)) if len(means) > 1 else None
-    return means.mean(axis=0), sem
-
-
-def curves_figure(channel: str, pool: Pool) -> Figure:
-    """A curve for each group and segment. With several of both, each group has a panel."""
-    groups = sorted({group for group, _ in pool.curves}, key=_natural)
-    segments = list(dict.fromkeys(segment for _, segment in pool.curves))
-    panels: dict[str, dict[str, Line]]
-    if len(segments) == 1:
-        names = groups
-        panels = {"" if segments == [WHOLE] else segments[0]: {g: (g, segments[0]) for g in groups}}
-    else:
-        numbered = any(re.search(r"\d", name) for name in segments)
-        names = (
-            sorted(segments, key=lambda s: (s != UNMARKED, _natural(s))) if numbered else segments
-        )
-        panels = {group: {name: (group, name) for name in names} for group in groups}
-    columns = min(len(panels), _PANELS_A_ROW)
-    rows = math.ceil(len(panels) / columns)
-    figure = plots.new_figure(plots.COLUMN if columns == 1 else plots.PAGE, 3 * rows, shown=False)
+def curves_figure(channel: str, people: People) -> Figure | None:
+    """A curve for each group and condition. With several of both, each group has a panel."""
+    own = people.values[people.values["channel"] == channel]
+    curves = own.filter(regex=r"^curve_\d+$").dropna(axis=1, how="all").dropna()
+    if curves.empty:
+        return None
+    own = own.loc[curves.index]
+    lines, panels = (
+        ("group", "condition") if len(people.conditions) == 1 else ("condition", "group")
+    )
+    orders = {"group": [*people.groups, ""], "condition": people.conditions}
+    names, titles = (
+        [n for n in dict.fromkeys(orders[c]) if n in {*own[c]}] for c in (lines, panels)
+    )
+    columns = min(len(titles), _PANELS_A_ROW)
+    rows = math.ceil(len(titles) / columns)
+    across = 2 if max(map(len, names)) <= 14 and columns < _PANELS_A_ROW else 1
+    height = rows * (2.7 + 0.15 * math.ceil(len(names) / across))
+    figure = plots.new_figure(plots.COLUMN if columns == 1 else plots.PAGE, height, shown=False)
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-    has_sem = any(len(subjects) > 1 for subjects in pool.curves.values())
-    for axes, (title, lines) in zip(grid, panels.items(), strict=False):
-        for name, line in lines.items():
-            if line in pool.curves:
-                _draw_curve(axes, name, pool.curves[line], names.index(name), len(names))
-        what = "ModMSE, mean ± SEM" if has_sem else "ModMSE"
+    what = "ModMSE, mean ± SEM" if own["person"].nunique() > 1 else "ModMSE"
+    for axes, title in zip(grid, titles, strict=False):
+        for place, name in enumerate(names):
+            if len(line := curves[(own[lines] == name) & (own[panels] == title)]):
+                unnamed = "no group" if len(names) > 1 else "all"
+                _draw_curve(axes, name or unnamed, line, place)
         plots.label_curve(axes, f"{', '.join(filter(None, (channel, title)))}: {what}")
-        across = 2 if max(map(len, names)) <= 12 and columns < _PANELS_A_ROW else 1
         plots.legend(axes, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=across)
-    for axes in grid[len(panels) :]:
+    for axes in grid[len(titles) :]:
         axes.remove()
-    entries = min(len(names), len(plots.COLOURS))
-    figure.set_figheight(rows * (2.7 + 0.15 * math.ceil(entries / across)))
     return figure
 
 
-def _draw_curve(
-    axes: Axes, name: str, subjects: Mapping[str, tuple[Floats, int]], place: int, lines: int
-) -> None:
-    """More lines than the palette has colours are shaded in order, and only a few are named."""
-    mean, sem = mean_and_sem(subjects)
-    scales = np.arange(1, len(mean) + 1)
-    label = f"{name[:40] or 'all'} (n = {len(subjects)})".replace("_", " ", name.startswith("_"))
-    if lines > len(plots.COLOURS):
-        colour = matplotlib.colormaps["viridis"](place / (lines - 1))
-        is_named = place in np.linspace(0, lines - 1, len(plots.COLOURS)).round()
-        axes.plot(scales, mean, color=colour, linewidth=0.8, label=label if is_named else None)
-        if sem is not None:
-            axes.fill_between(scales, mean - sem, mean + sem, color=colour, alpha=0.08, linewidth=0)
-        return
+def _draw_curve(axes: Axes, name: str, curves: Any, place: int) -> None:
+    """`curves` has a row for each person."""
     axes.errorbar(
-        scales,
-        mean,
-        sem,
-        label=label,
-        color=plots.COLOURS[place],
-        marker=_MARKERS[place],
+        np.arange(1, curves.shape[1] + 1),
+        curves.mean(),
+        curves.sem() if len(curves) > 1 else None,
+        label=f"{name[:40]} (n = {len(curves)})".replace("_", " ", name.startswith("_")),
+        color=plots.COLOURS[place % len(plots.COLOURS)],
+        marker=_MARKERS[(place + place // len(_MARKERS)) % len(_MARKERS)],
         markersize=3,
         linewidth=1,
         elinewidth=0.7,
@@ -115,19 +121,8 @@ def _draw_curve(
     )
 
 
-def _natural(name: str) -> list[str]:
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
-
-
-def _save(figure: Figure, stem: Path) -> Iterator[Path]:
-    for kind, metadata in _NO_DATE.items():
-        path = stem.with_name(f"{stem.name}.{kind}")
-        with (
-            matplotlib.rc_context(_EDITABLE_TEXT),
-            warnings.catch_warnings(),
-            saving(path) as draft,
-        ):
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(draft, format=kind, metadata=metadata)
-        figure.set_layout_engine("none")  # The second format keeps the layout of the first.
-        yield path
+def save(figure: Figure, to: Path | IO[bytes], kind: str) -> None:
+    with matplotlib.rc_context(_EDITABLE_TEXT), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(to, format=kind, metadata=_NO_DATE[kind])
+    figure.set_layout_engine("none")  # A second format keeps the layout of the first.

@@ -12,7 +12,7 @@ from streamer.session.parts import shard_of
 from streamer.session.reader import Session
 from streamer.sources.files import recordings_in
 
-_TABLE_HEADER = b"file,subject,segment,start,end,channel,"
+_OWN_HEADERS = (b"file,subject,segment,start,end,channel,", b"contrast,channel,measure,among,")
 _UNREADABLE = (OSError, UserError, SessionError)
 """A file that raises one of these here is kept, so that its row gives the reason."""
 
@@ -44,13 +44,13 @@ class FileFinder:
 
 
 def _holds_no_signals(path: Path) -> bool:
-    """Whether it is the table of an earlier study, or a session in which nothing was recorded."""
+    """Whether it is a table of an earlier study, or a session in which nothing was recorded."""
     with suppress(*_UNREADABLE):
         if is_session(path):
             with Session(path) as session:
                 return not session.channels()
         with path.open("rb") as file:
-            return file.read(len(_TABLE_HEADER)) == _TABLE_HEADER
+            return file.read(100).startswith(_OWN_HEADERS)
     return False
 
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from streamer.core.errors import UserError
 from streamer.core.events import Chunk
 from streamer.core.records import Marker
-from streamer.runs.loaded import LoadedRecording, Source, open_source
+from streamer.runs.loaded import LoadedRecording, Source, load, open_source
 from streamer.runs.offline import is_session_path, session_channels
-from streamer.runs.study.measuring import LONGEST_WHOLE, Measurement
+from streamer.runs.study.measuring import Measurement
 from streamer.runs.study.segments import Extents, Plan, Segments
 from streamer.runs.study.stored import measure_stored
 from streamer.runs.study.subject import READ_BEYOND, measure_subject
@@ -26,6 +26,9 @@ from streamer.settings.subjects import SubjectSettings
 from streamer.sources.files import ReadOptions, Recording
 
 log = logging.getLogger(__name__)
+
+_MARKERS_LATE = 600.0
+"""Seconds past ``--end`` that are searched for markers, which a format may store late."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,8 +43,6 @@ class Task:
     plan: Plan
     settings: Settings | None
     """None for the defaults, or for those stored in a session file."""
-    examples: bool = False
-    """Send back the series that MDEA's figures are drawn from."""
 
 
 @dataclass(slots=True)
@@ -61,49 +62,43 @@ def measure_source(task: Task) -> Outcome:
         if isinstance(task.source, UserError):
             raise task.source
         if isinstance(task.source, str) and is_session_path(task.source):
-            outcome = _of_session(task, Path(task.source))
-        else:
-            outcome = _of_recording(task, task.source)
+            return _of_session(task, Path(task.source))
+        return _of_recording(task, task.source)
     except UserError as error:
         return Outcome(task.file, failure=str(error))
     except Exception as error:
         log.debug("The study of %s failed", task.file, exc_info=True)
         return Outcome(task.file, failure=f"It could not be analysed ({error!r}).")
-    for measurement in () if task.examples else outcome.measurements:
-        measurement.example = None
-    return outcome
 
 
 def _of_recording(task: Task, source: Source) -> Outcome:
     settings = task.settings or Settings()
-    with closing(open_source(source, task.read)) as recording:
-        segments = Segments(task.plan)
-        if segments.at_markers or any(channel.rate for channel in recording.channels):
-            if isinstance(source, str) and Path(source).is_fifo():
-                raise UserError(
-                    f"{task.file} is a pipe, and a study reads it twice. Save it first."
-                )
-            segments = _survey(source, task)
+    with closing(open_source(source, task.read)) as opened:
+        recording: Recording | LoadedRecording = opened
+        if isinstance(opened, Recording) and not any(c.rate for c in opened.channels):
+            source = recording = load(task.file, opened)  # Beats are few, so they are read once.
+        elif isinstance(source, str) and Path(source).is_fifo():
+            raise UserError(f"{task.file} is a pipe, and a study reads it twice. Save it first.")
+        segments = _survey(source, task)
         measurements = measure_subject(_chunks(recording, segments.end), segments, settings)
     return Outcome(task.file, measurements, settings.subjects, recording.notes)
 
 
 def _survey(source: Source, task: Task) -> Segments:
-    """A first reading, for the markers and for whether a waveform is too long to measure whole.
-
-    A format may store a marker anywhere, so the search for them reads to the end.
-    """
+    """A first reading, for the markers and for how long each channel is."""
     plan, markers, extents = task.plan, [], Extents()
-    enough = math.inf if plan.by == "marker" else max(0.0, plan.start or 0.0) + 2 * LONGEST_WHOLE
+    enough = math.inf if plan.end is None or plan.by == "marker" else plan.end + _MARKERS_LATE
     with closing(open_source(source, task.read)) as recording:
         for event in chain.from_iterable(recording.events()):
             if isinstance(event, Marker):
                 markers.append(event)
-                continue
-            extents.add(event)
-            if event.t > enough:  # Every channel is then taken to be long.
-                return Segments(plan)
-    return Segments(plan, markers, extents=extents)
+            else:
+                extents.add(event)
+                if event.t > enough:
+                    break
+    subject = recording.channels[0].subject
+    listed = [each for each in plan.exclusions if each.is_of(subject, task.file)]
+    return Segments(plan, markers, extents=extents, listed=listed)
 
 
 def _chunks(recording: Recording | LoadedRecording, end: float) -> Iterator[Chunk]:
@@ -123,7 +118,7 @@ def _of_session(task: Task, path: Path) -> Outcome:
             for subject in dict.fromkeys(stored.channel.subject for stored in raw):
                 own = [stored for stored in raw if stored.channel.subject == subject]
                 stay = session.stay(subject)
-                outcome.measurements += measure_stored(session, own, task.plan, settings)
+                outcome.measurements += measure_stored(session, own, task.plan, settings, task.file)
                 outcome.subjects[subject] = stay.settings(settings)
         except SessionError as error:
             raise unreadable(path, error) from error

@@ -27,7 +27,7 @@ def for_device(settings: Settings, device: str) -> Settings:
 
 
 def measure_stored(
-    session: Session, raw: Sequence[StoredChannel], plan: Plan, settings: Settings
+    session: Session, raw: Sequence[StoredChannel], plan: Plan, settings: Settings, file: str
 ) -> list[Measurement]:
     """`raw` are raw channels of one stay of one subject, which a session names as a subject."""
     oldest = [chunk for stored in raw if (chunk := next(session.chunks(stored.id), None))]
@@ -39,7 +39,8 @@ def measure_stored(
     markers = [m for m in session.markers() if m.subject in ("", subject) and not is_notice(m)]
     ends = {stored.channel.name: stored.last_t or first for stored in raw}
     extents = Extents({c.channel.name: (c.t, ends[c.channel.name]) for c in oldest})
-    segments = Segments(plan, markers, first, extents)
+    listed = [each for each in plan.exclusions if each.is_of(subject, file)]
+    segments = Segments(plan, markers, first, extents, listed)
     chunks = (session.chunks(stored.id, end=segments.end + READ_BEYOND) for stored in raw)
     settings = for_device(settings, session.stay(subject).subject)
     return measure_subject(chain.from_iterable(chunks), segments, settings)

@@ -1,15 +1,22 @@
 """Runs one subject's channels through the pipeline's conditioning, and measures their segments."""
 
+import math
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from algorithms.diffusion.synchrony import MIN_SHARED
 from streamer.core.events import Channel, Chunk
 from streamer.pipeline import analysis_for
 from streamer.pipeline.subject.pipeline import ChannelPipeline
+from streamer.pipeline.subject.synchrony import DeltaCurves
 from streamer.pipeline.waveform.stage import Waveform
 from streamer.runs.study.beats import BeatCollector
+from streamer.runs.study.exclusions import Excluded
 from streamer.runs.study.measuring import Measurement
-from streamer.runs.study.segments import Extents, Segment, Segments
+from streamer.runs.study.segments import Extents, Plan, Segment, Segments
+from streamer.runs.study.synchrony import add_synchrony
 from streamer.runs.study.waveforms import WaveformCollector
 from streamer.settings import Settings
 
@@ -25,6 +32,7 @@ class _Track:
         self, settings: Settings, channel: Channel, segments: Segments, only: Container[str] | None
     ) -> None:
         self.pipeline = ChannelPipeline(settings, channel)
+        self.excluded = Excluded(segments.exclusions, channel)
         self.waveform: WaveformCollector | None = None
         self.series = {
             site: BeatCollector(each, site, segments) for site, each in self.pipeline.series.items()
@@ -32,14 +40,18 @@ class _Track:
         if isinstance(stage := self.pipeline.stage, Waveform):
             if only is None or stage.channel.name in only:
                 analysis = analysis_for(settings, stage.channel)
-                self.waveform = WaveformCollector(stage, analysis, segments)
+                shortest_curve = math.inf
+                takes = DeltaCurves("", settings.synchrony).takes(analysis.delta_window)
+                if takes and only is None and len(segments.extents) > 1:
+                    shortest_curve = MIN_SHARED * settings.synchrony.span + analysis.delta_window
+                self.waveform = WaveformCollector(stage, analysis, segments, shortest_curve)
             else:
                 stage.meter.mute()
 
     def push(self, chunk: Chunk) -> None:
         if self.waveform:
             self.waveform.before(chunk)
-        records = self.pipeline.push([chunk])
+        records = self.pipeline.push([self.excluded.blank(chunk)])
         if self.waveform:
             self.waveform.after(records)
 
@@ -71,7 +83,7 @@ def measure_subject(
     segments.extents, last = extents, extents.last
     series = {site: each for track in tracks.values() for site, each in track.series.items()}
     found = {segment for measured in waveforms.values() for segment in measured}
-    found |= {segment for each in series.values() for segment in each.segments()}
+    found |= {segments.row_of(bout) for each in series.values() for bout in each.segments()}
     if not found and segments.start < last and any(t.pipeline.failure for t in tracks.values()):
         found = set(filter(None, [segments.at(segments.start)]))
 
@@ -89,13 +101,33 @@ def measure_subject(
             if only is None or each.channel.name in only:
                 yield each.measure(segment, series)
 
-    results = [m for s in sorted(found) for track in tracks.values() for m in of_track(track, s)]
+    results: list[Measurement] = []
+    for row in sorted(found):
+        spans = [(max(b.start, segments.first), min(b.end, last)) for b in segments.bouts(row)]
+        spans = [(start, end) for start, end in spans if start < end] or [(spans[0][0],) * 2]
+        own = [(track, result) for track in tracks.values() for result in of_track(track, row)]
+        add_synchrony([result for _, result in own], settings.synchrony)
+        for track, result in own:
+            result.segment, result.pooled = Segment(spans[0][0], spans[-1][1], row.name), len(spans)
+            result.excluded = [part for span in spans for part in track.excluded.within(*span)]
+            result.deltas = np.empty((0, 2))
+            results.append(result)
+    _keep_pictures(results, tracks.values(), segments.plan)
+    return results
+
+
+def _keep_pictures(results: list[Measurement], tracks: Iterable[_Track], plan: Plan) -> None:
+    """Leave each channel one example and one preview, if they were asked for."""
     with_example: set[str] = set()
     for result in results:
-        start, end = max(result.segment.start, segments.first), min(result.segment.end, last)
-        result.segment = Segment(start, max(start, end), result.segment.name)
-        if result.channel.name in with_example:
+        if result.channel.name in with_example or not plan.examples:
             result.example = None
         elif result.example:
             with_example.add(result.channel.name)
-    return results
+    firsts = {result.channel.name: result for result in reversed(results)}
+    for track in tracks if plan.previews else ():
+        if track.waveform and (first := firsts.get(track.pipeline.channel.name)):
+            first.preview = track.waveform.preview()
+        for each in track.series.values():
+            if first := firsts.get(each.channel.name):
+                first.preview = each.preview()

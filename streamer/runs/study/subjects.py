@@ -13,7 +13,7 @@ from streamer.core.records import Json
 from streamer.settings.subjects import SubjectSettings
 
 _KEYS = ("subject", "subject_id", "participant_id", "participant", "id", "file")
-_STANDARD = {"group": "group", "age": "age", "sex": "sex"}
+_STANDARD = {name: name for name in ("group", "age", "sex", "condition")}
 _ABSENT = ("", "na", "n/a", "nan")
 _SEXES: dict[str, Literal["female", "male"]] = {
     **dict.fromkeys(("f", "female", "w", "woman"), "female"),
@@ -27,7 +27,7 @@ class SubjectTable:
     """Rows of facts, found by a recording's subject or its path. `name` is for messages."""
 
     def __init__(self, text: str, name: str) -> None:
-        header, rows = _cells(text, name)
+        header, rows = cells_of(text, name)
         folded = [re.sub(r"\W+", "_", column.casefold()) for column in header]
         key = next((folded.index(word) for word in _KEYS if word in folded), None)
         if key is None:
@@ -37,59 +37,78 @@ class SubjectTable:
             )
         self.name = name
         self.by_file = folded[key] == "file"
-        self._facts: dict[str, Json] = {row[key]: {} for row in rows}
-        self._names: dict[str, str] = {}
-        for row in rows:
-            if _plain(row[key]) in self._names:
-                raise UserError(f"{name} lists {row[key]!r} twice. Keep one row for each subject.")
-            self._names[_plain(row[key])] = row[key]
-        self._files = {}
-        if "file" in folded:
-            self._files = {_plain(row[folded.index("file")]): row[key] for row in rows}
-        self.columns: list[str] = []
-        for i, column in enumerate(header):
-            if i != key and column and folded[i] != "file":
-                self.columns.append(column := _STANDARD.get(folded[i], column))
-                for row, value in zip(rows, _typed([row[i] for row in rows]), strict=True):
-                    self._facts[row[key]][column] = value
-        for subject, facts in self._facts.items():
-            age = facts.get("age")
-            if isinstance(age, int | float) and not 0 <= age <= _OLDEST:
+        files = [_plain(row[folded.index("file")]) if "file" in folded else "" for row in rows]
+        listed: set[tuple[str, str]] = set()
+        for row, file in zip(rows, files, strict=True):
+            if (entry := (_plain(row[key]), file)) in listed:
                 raise UserError(
-                    f"{name}: {subject} has the age {age}. Give years, or leave it out."
+                    f"{name} lists {row[key]!r} twice. Keep one row for each subject, or add a "
+                    "column 'file' and keep one for each file."
                 )
+            listed.add(entry)
+        columns = {
+            _STANDARD.get(folded[i], column): _typed([row[i] for row in rows])
+            for i, column in enumerate(header)
+            if i != key and column and folded[i] != "file"
+        }
+        self.columns = list(columns)
+        self._names: dict[str, tuple[str, Json]] = {}
+        self._files: dict[str, tuple[str, Json]] = {}
+        for i, (row, file) in enumerate(zip(rows, files, strict=True)):
+            facts = {column: values[i] for column, values in columns.items()}
+            if isinstance(age := facts.get("age"), int | float) and not 0 <= age <= _OLDEST:
+                raise UserError(
+                    f"{name}: {row[key]} has the age {age}. Give years, or leave it out."
+                )
+            subject, before = self._names.get(_plain(row[key]), (row[key], facts))
+            common = {c: value if value == before[c] else None for c, value in facts.items()}
+            self._names[_plain(subject)] = subject, common
+            if file:
+                self._files[file] = subject, facts
 
     def find(self, subject: str, file: str) -> tuple[str, Json] | None:
-        """The subject's name and facts.
-
-        It is found by its file, its name, the start of its name (``s01`` for ``s01_rest``), or
-        the name of a folder that holds it. A stay that has ended is found by its full name only.
-        """
-        path = PurePath(file)
-        tails = ["/".join(path.parts[i:]) for i in range(len(path.parts))]
-        starts = [subject[: m.start()] for m in re.finditer(r"[-_. ]", subject)][::-1]
-        found = [self._files.get(_plain(name)) for name in (*tails, subject)]
-        names = [subject] if subject.endswith(")") else [subject, *starts, *path.parts[-2::-1]]
-        found += [self._names.get(_plain(name)) for name in names]
-        if (name := next(filter(None, found), None)) is None:
+        """The subject's name and facts, by its file or else by one of its names."""
+        found = [self._files.get(name) for name in _file_names(subject, file)]
+        found += [self._names.get(name) for name in _subject_names(subject, file)]
+        if (match := next(filter(None, found), None)) is None:
             return None
+        name, facts = match
         numbered = name.isdecimal() and _plain(name) == _plain(subject)
-        return subject if self.by_file or numbered else name, self._facts[name]
+        return subject if self.by_file or numbered else name, facts
 
 
-def read_subjects(path: Path) -> SubjectTable:
-    """Read a table with commas, semicolons or tabs, as spreadsheets and BIDS write them."""
+def _file_names(subject: str, file: str) -> list[str]:
+    parts = PurePath(file).parts
+    return [*(_plain("/".join(parts[i:])) for i in range(len(parts))), _plain(subject)]
+
+
+def _subject_names(subject: str, file: str) -> list[str]:
+    """Its name, the start of that (``s01`` for ``s01_rest``), and the folders that hold it.
+
+    A stay that has ended is found by its full name only.
+    """
+    starts = [subject[: m.start()] for m in re.finditer(r"[-_. ]", subject)][::-1]
+    others = [] if subject.endswith(")") else [*starts, *PurePath(file).parts[-2::-1]]
+    return [_plain(name) for name in (subject, *others)]
+
+
+def is_named(name: str, subject: str, file: str) -> bool:
+    """Whether a name in a user's table means this subject, or this file."""
+    return _plain(name) in (*_file_names(subject, file), *_subject_names(subject, file))
+
+
+def read_text(path: Path) -> str:
+    """Read a small table, as spreadsheets and BIDS write them."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise UserError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf")):
-        raise UserError(f"{path} is a spreadsheet. Save the table of subjects as CSV.")
+        raise UserError(f"{path} is a spreadsheet. Save the table as CSV.")
     try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", "replace")
-    return SubjectTable(text, str(path))
+        return raw.decode("cp1252", "replace")
 
 
 def age_and_sex(facts: Json, configured: SubjectSettings | None) -> SubjectSettings:
@@ -100,7 +119,8 @@ def age_and_sex(facts: Json, configured: SubjectSettings | None) -> SubjectSetti
     return SubjectSettings(age=age, sex=sex or (configured.sex if configured else None))
 
 
-def _cells(text: str, name: str) -> tuple[list[str], list[list[str]]]:
+def cells_of(text: str, name: str) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of a table with commas, semicolons or tabs."""
     separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
     try:
         lines = list(csv.reader(io.StringIO(text, newline=""), delimiter=separator))
@@ -108,7 +128,7 @@ def _cells(text: str, name: str) -> tuple[list[str], list[list[str]]]:
         raise UserError(f"{name} is not a table ({error}). Save it as CSV.") from None
     rows = [[cell.strip() for cell in line] for line in lines if "".join(line).strip()]
     if not rows:
-        raise UserError(f"{name} is empty. It needs a header, and a row for each subject.")
+        raise UserError(f"{name} is empty. It needs a header, and rows under it.")
     header = rows.pop(0)
     for row in rows:
         if any(row[len(header) :]):

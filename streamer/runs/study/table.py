@@ -6,28 +6,27 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
+from typing import NamedTuple
 
-from streamer.core.records import Json, to_json
+from streamer.core.records import Json, known, to_json
 from streamer.measures.quartiles import quartiles
-from streamer.runs.study.measuring import Measurement
+from streamer.runs.study.measuring import BY_WINDOWS, Measurement
 from streamer.settings.subjects import SubjectSettings
 
 UNREADABLE = "unreadable"
 
 LEADING = (
     *("file", "subject", "segment", "start", "end", "channel", "kind", "n", "rejected", "quality"),
-    *("ci", "ci_low", "ci_high", "sampen", "delta", "delta_low", "delta_high", "delta_r2"),
-    *(
-        "delta_linear",
-        "delta_quality",
-        "delta_fast",
-        "delta_fast_r2",
-        "method",
-        "windows",
-        "reason",
-    ),
+    *("ci", "ci_interval_low", "ci_interval_high", "sampen"),
+    *("delta", "delta_interval_low", "delta_interval_high", "delta_r2", "delta_linear"),
+    *("delta_quality", "delta_fast", "delta_fast_r2", "method", "windows", "reason"),
 )
-_GROUPS = ("leading", "subject", "curve", "companions", "cohort", "settings", "closing")
+_INTERVALS = {f"{m}_interval_{e}": f"{m}_{e}" for m in ("ci", "delta") for e in ("low", "high")}
+"""Each also keeps its shorter name, which in an export is that of an alert's threshold."""
+_GROUPS = (
+    *("leading", "subject", "curve", "companions", "surrogates", "cohort", "handling"),
+    *("settings", "closing"),
+)
 _PAIRS = {"band": "low high", "range": "low high", "fit": "from to", "fast_fit": "from to"}
 _OF_WINDOWS = ("window", "delta_window", "hop")
 _OF_WAVEFORMS = ("band", "notch", "find_hum", "decimate", "bridge", "fast_fit", "fast_stripe")
@@ -38,12 +37,26 @@ Row = dict[str, Json]
 """A row's cells, by the group of columns that they are in."""
 
 
-def row_of(file: str, subject: str, result: Measurement, about: SubjectSettings) -> Row:
+class About(NamedTuple):
+    """Whose a row is, and where it comes from."""
+
+    file: str
+    subject: str
+    facts: Json
+    """The subject's cells in the user's table."""
+    notes: Sequence[str]
+    settings: SubjectSettings = SubjectSettings()
+    person: str | None = None
+    """What tells the subject from an earlier one of the same name."""
+
+
+def row_of(result: Measurement, about: SubjectSettings) -> Row:
     """A measurement's row. `about` picks the published quartiles for a pressure."""
     segment, channel = result.segment, result.channel
-    leading = result.numbers | {
-        "file": file,
-        "subject": subject,
+    short = {name: result.numbers.get(name) for name in _INTERVALS.values()}
+    leading = {name: value for name, value in result.numbers.items() if name not in short}
+    leading |= {name: short[shorter] for name, shorter in _INTERVALS.items()}
+    leading |= {
         "segment": segment.name,
         "start": round(float(segment.start), 6),
         "end": round(float(segment.end), 6),
@@ -53,25 +66,40 @@ def row_of(file: str, subject: str, result: Measurement, about: SubjectSettings)
         "rejected": result.rejected,
         "quality": result.quality,
         "delta_quality": result.delta_quality,
-        "method": "whole" if result.windows is None else "median of windows",
+        "method": result.method,
         "windows": result.windows,
         "reason": " ".join(result.reasons) or None,
     }
     curve = result.curve or [None] * result.analysis.scales
     asked = [measure.name for measure in result.analysis.measures if measure.optional]
+    measures: Json = result.companions | {name: result.companions.get(name) for name in asked}
+    if result.synchrony_with:
+        measures |= {"synchrony_with": json.dumps(result.synchrony_with, ensure_ascii=False)}
     return {
         "leading": leading,
         "curve": {f"curve_{scale}": value for scale, value in enumerate(curve, 1)},
-        "companions": result.companions | {name: result.companions.get(name) for name in asked},
+        "companions": measures,
+        "surrogates": {
+            f"{name}_{ending}": known(value)
+            for name, trial in result.trials.items()
+            for ending, value in (("excess", trial.value - trial.usual), ("p", trial.p))
+        },
+        "handling": {
+            "delta_method": result.delta_method,
+            "drifts": result.drifts,
+            "pooled": result.pooled,
+            "excluded_stretches": len(result.excluded),
+            "excluded_seconds": round(sum((b - a for a, b in result.excluded), 0.0), 3),
+            **short,
+        },
         "cohort": _cohort(channel.kind, about),
         "settings": _settings(result),
     }
 
 
-def row_without_numbers(file: str, subject: str, quality: str, reason: str) -> Row:
+def row_without_numbers(quality: str, reason: str) -> Row:
     """The one row of a source that gave no measurement."""
-    cells = {"file": file, "subject": subject, "quality": quality, "reason": reason}
-    return {"leading": cells | {"delta_quality": quality}}
+    return {"leading": {"quality": quality, "delta_quality": quality, "reason": reason}}
 
 
 def _cohort(kind: str, about: SubjectSettings) -> Json:
@@ -84,9 +112,13 @@ def _settings(result: Measurement) -> Json:
     channel, analysis = result.channel, result.analysis
     unused = {"beats", "r" if analysis.tolerance else "tolerance"}
     unused |= set(_OF_WINDOWS if result.windows is None else ())
+    unused |= set(() if result.delta_method == BY_WINDOWS else ("delta_window",))
     unused -= {"window"} if result.numbers.get("delta_fast") is not None else set()
-    unused |= set(() if channel.rate else _OF_WAVEFORMS)
-    unused |= set(() if analysis.fast_fit else ("fast_stripe",))
+    unused |= set(("max_missing",) if channel.rate else _OF_WAVEFORMS)
+    unused |= set(() if analysis.fast_fit else ("fast_stripe", "fast_stripe_size"))
+    unused |= set(("stripe", "range") if analysis.stripe_size else ())
+    unused |= set(("fast_stripe",) if analysis.fast_stripe_size else ())
+    unused |= set(() if result.companions.get("delta_long") else ("long_stripe_size",))
     cells: Json = {"unit": "ms" if channel.kind == "rr" else channel.unit or None}
     cells["rate"] = channel.rate
     for name in (field.name for field in fields(analysis)):
@@ -96,7 +128,9 @@ def _settings(result: Measurement) -> Json:
             cells |= zip((f"{name}_{end}" for end in _PAIRS[name].split()), ends, strict=True)
         elif name in _OF_MEASURES:
             cells |= {name: value} if _OF_MEASURES[name] in result.companions else {}
-        elif name not in ("beats", "measures"):
+        elif name == "measures":
+            cells[name] = " ".join(each.name for each in analysis.measures) or None
+        elif name != "beats":
             is_unset = value == "auto" or (name == "notch" and not value)
             cells[name] = None if is_unset else value
     cells["fit_from_lag"], cells["fit_to_lag"] = result.fit_lags or (None, None)
@@ -124,10 +158,12 @@ class Table:
     def __len__(self) -> int:
         return self._count
 
-    def add(self, row: Row, facts: Json, notes: Sequence[str]) -> None:
-        """Add a row, with its subject's facts and its reader's notes."""
-        closing = {"notes": " ".join(notes) or None, "version": _version()}
-        row = row | {"subject": facts, "closing": closing}
+    def add(self, row: Row, about: About) -> None:
+        leading = row["leading"] | {"file": about.file, "subject": about.subject}
+        closing = {"notes": " ".join(about.notes) or None, "version": _version()}
+        row = row | {"leading": leading, "subject": about.facts, "closing": closing}
+        if about.person:
+            row["handling"] = row["handling"] | {"person": about.person}
         for group, cells in row.items():
             self._columns[group] |= dict.fromkeys(cells)
         self._rows.write(to_json(row) + "\n")

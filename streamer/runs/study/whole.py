@@ -72,7 +72,9 @@ class ShortChannels:
             needed = [c for c in own if not c.rate or wanted.intersection(self._measurable(c))]
             chunks = [chunk for channel in needed for chunk in self._chunks[channel]]
             if only:
-                segments = Segments(Plan(), (), min(c.t for c in chunks), Extents.of(chunks))
+                segments = Segments(
+                    Plan(method="whole"), (), min(c.t for c in chunks), Extents.of(chunks)
+                )
                 results += measure_subject(chunks, segments, self._settings(subject), only)
         return [result for result in results if result.quality == "ok"]
 

@@ -113,7 +113,7 @@ def test_a_short_recording_has_it_though_its_ecg_needs_no_measuring():
     sites = ("II", "ecg", 0), ("arm", "abp", 0.203), ("toe", "ppg", 0.328)
     short.add(wave(name, kind, heart() + delay, 260) for name, kind, delay in sites)
     complete = {("s", name) for name in ("II", "II.rr", "arm", "arm.pi", "arm.sbp", "arm.dbp")}
-    row = row_of("f", "s", short.measure(complete)[-1], SubjectSettings())
+    row = row_of(short.measure(complete)[-1], SubjectSettings())
     assert (paired(row["companions"]), row["settings"]["path_length"]) == (near(328, 8), 1)
 
 

@@ -2,15 +2,15 @@
 
 import os
 
-import numpy as np
+import pandas as pd
 import pytest
 
 from streamer.core.errors import UserError
-from streamer.runs.study.comparisons import Pool
 from streamer.runs.study.figures import curves_figure
+from streamer.runs.study.people import people_of
 from streamer.runs.study.segments import Plan
 from streamer.runs.study.source import Outcome, Task
-from streamer.runs.study.subjects import SubjectTable, age_and_sex, read_subjects
+from streamer.runs.study.subjects import SubjectTable, age_and_sex, read_text
 from streamer.runs.study.workers import local_map
 from streamer.sources.files import ReadOptions
 
@@ -31,10 +31,16 @@ def test_a_recording_finds_its_subject(subject, file, found):
     assert (match and match[0]) == found
 
 
+def test_a_subject_may_have_a_row_for_each_file():
+    table = SubjectTable("subject,file,Condition,age\ns1,a.edf,rest,50\ns1,b.edf,task,50", "t")
+    assert table.find("b", "data/b.edf") == ("s1", {"condition": "task", "age": 50})
+    assert table.find("s1_c", "s1_c.edf") == ("s1", {"condition": None, "age": 50})
+
+
 def test_a_european_spreadsheets_table(tmp_path):
     path = tmp_path / "subjects.csv"
     path.write_bytes("ID;Age;Sex;Größe;code\r\na;61,5;F;170;007\r\nb;NA;;;010\r\n".encode("cp1252"))
-    table = read_subjects(path)
+    table = SubjectTable(read_text(path), "t")
     _, facts = table.find("a", "a.txt")
     assert facts == {"age": 61.5, "sex": "F", "Größe": 170, "code": "007"}
     assert (age_and_sex(facts, None).age, age_and_sex(facts, None).sex) == (61.5, "female")
@@ -57,10 +63,9 @@ def test_a_bad_table_of_subjects_is_refused(text, words):
 
 
 def test_the_curves_are_means_with_their_sem_and_a_subject_counts_once():
-    pool = Pool("rr")
-    for subject, level in (("a", 1.0), ("a", 3.0), ("b", 4.0), ("c", 6.0)):
-        pool.add_curves(("$x$", "whole"), subject, np.full(10, level), 1)
-    (axes,) = curves_figure("rr", pool).axes
+    levels = dict.fromkeys(["ci", *(f"curve_{i}" for i in range(1, 11))], (1.0, 3.0, 4.0, 6.0))
+    table = pd.DataFrame({"subject": [*"aabc"], "group": "$x$", "channel": "rr", **levels})
+    (axes,) = curves_figure("rr", people_of(table)).axes
     line, _, (bars,) = axes.containers[0]
     assert list(line.get_ydata()) == [4.0] * 10
     assert bars.get_segments()[0][:, 1] == pytest.approx([4 - 2 / 3**0.5, 4 + 2 / 3**0.5])

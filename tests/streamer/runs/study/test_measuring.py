@@ -101,10 +101,10 @@ def test_the_index_needs_200_and_delta_500(n, qualities):
 def test_too_much_lost_gives_no_number_and_spoils_only_its_own_segment():
     rr = intervals(1200)
     times = np.cumsum(rr) / 1000
-    rr[100:350] = np.nan
+    rr[100:475] = np.nan
     first, second = measure(series(rr, times=times), plan=Plan(500))
     assert (first.quality, first.numbers) == ("gap", {})
-    assert "40 % was left out" in first.reasons[0]
+    assert "60 % was left out" in first.reasons[0]
     assert (second.quality, second.rejected) == ("ok", 0)
 
 
@@ -139,9 +139,9 @@ def test_a_pressure_wave_gives_its_beat_series_and_their_pairing():
 
 def test_beats_that_stop_before_the_end_count_as_lost():
     abp = simulated("ABP")
-    abp.samples[len(abp.samples) * 6 // 10 :] = 80
+    abp.samples[len(abp.samples) * 4 // 10 :] = 80
     systolic = measure(abp)[-1]
-    assert (systolic.quality, systolic.rejected) == ("gap", pytest.approx(0.4, abs=0.03))
+    assert (systolic.quality, systolic.rejected) == ("gap", pytest.approx(0.6, abs=0.03))
 
 
 def test_a_short_waveform_beside_a_long_series_is_measured_whole():
