@@ -33,6 +33,16 @@ document.addEventListener("click", async ({ target }) => {
   if (done && name !== undefined) show({ channel: "", t: "", end: "", metric: "", settings: "" });
 });
 
+// Verdicts
+
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (!form.matches(".judge")) return;
+  event.preventDefault();
+  const given = new URLSearchParams({ verdict: event.submitter.value, note: form.elements.note.value });
+  act(new URLSearchParams(`${form.dataset.for}&${given}`));
+});
+
 // Markers
 
 $("marker")?.addEventListener("submit", async (event) => {

@@ -1,33 +1,41 @@
 // The bar's Sound and Dim buttons, and the chime.
 "use strict";
 
-const CHIME_MS = 15000;
+// From the gravest: each note's pitch in Hz (0 is a rest), and the seconds between notes and chimes.
+const CHIMES = {
+  high: { notes: [988, 988, 988, 0, 988, 988, 0, 0, 988, 988, 988, 0, 988, 988], step: 0.14, every: 6 },
+  medium: { notes: [660, 784, 660], step: 0.28, every: 15 },
+  low: { notes: [523, 440], step: 0.4, every: 30 },
+  technical: { notes: [330, 330], step: 0.2, every: 15, wave: "triangle" },
+};
 
 let audio = null;
-let chimed = new Map();
+let chimed = { ids: [], at: -Infinity };
 
-// `alarms` has the priority of each unanswered alert, by its id.
+// `alarms` has the tone of each unanswered alert, by its id. Only the gravest tone sounds.
 function chime(alarms) {
   if (audio?.state !== "running" || !localStorage.sound) return;
+  const tone = Object.keys(CHIMES).find((each) => Object.values(alarms).includes(each));
+  if (!tone) return;
+  const ids = Object.keys(alarms).filter((id) => alarms[id] === tone).map((id) => `${id} ${tone}`);
   const now = performance.now();
-  const due = Object.keys(alarms).some((id) => now - (chimed.get(id) ?? -Infinity) > CHIME_MS);
-  if (!due) return;
-  chimed = new Map(Object.keys(alarms).map((id) => [id, now]));
-  const priorities = Object.values(alarms);
-  play(priorities.includes("high") ? 5 : priorities.includes("medium") ? 3 : 1);
+  if (ids.every((id) => chimed.ids.includes(id)) && now - chimed.at < 1000 * CHIMES[tone].every) return;
+  chimed = { ids, at: now };
+  play(CHIMES[tone]);
 }
 
-function play(notes) {
-  for (let note = 0; note < notes; note++) {
-    const start = audio.currentTime + 0.24 * note;
-    const tone = new OscillatorNode(audio, { frequency: note % 2 ? 660 : 880 });
+function play({ notes, step = 0, wave = "sine" }) {
+  notes.forEach((frequency, place) => {
+    if (!frequency) return;
+    const start = audio.currentTime + step * place;
+    const tone = new OscillatorNode(audio, { frequency, type: wave });
     const volume = new GainNode(audio, { gain: 0 });
     volume.gain.setTargetAtTime(0.2, start, 0.01);
-    volume.gain.setTargetAtTime(0, start + 0.08, 0.04);
+    volume.gain.setTargetAtTime(0, start + 0.07, 0.03);
     tone.connect(volume).connect(audio.destination);
     tone.start(start);
     tone.stop(start + 0.4);
-  }
+  });
 }
 
 function applySwitches() {
@@ -47,7 +55,7 @@ document.addEventListener("click", ({ target }) => {
   if (button?.id === "dim") localStorage.dim = localStorage.dim ? "" : "on";
   if (button?.id === "sound") localStorage.sound = button.ariaPressed === "true" ? "" : "on";
   applySwitches();
-  if (localStorage.sound) audio.resume().then(() => button?.id === "sound" && play(1));
+  if (localStorage.sound) audio.resume().then(() => button?.id === "sound" && play({ notes: [880] }));
 });
 
 applySwitches();

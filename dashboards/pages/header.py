@@ -1,18 +1,22 @@
 """What every page has: the monitor's state, the open alerts, and the tab's title."""
 
 import heapq
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from dashboards.pages import banner
 from dashboards.pages.panel import Drawing, Snapshot
+from dashboards.pages.view import View
 from dashboards.text import wording
 from dashboards.text.markup import part
 from streamer.core.records import Json
 from streamer.core.wording import duration
+from streamer.session.views.events import subject_of
 from streamer.session.views.overview import Overview, SubjectOverview
 
 _ALERTS_SHOWN = 3
-_ALERTS_LISTED = 50
+_PIXELS_A_ROW = 400
+"""On the ward page, the rows stand side by side."""
 _NAMES_SHOWN = 3
 _SUBJECTS_LISTED = 200
 
@@ -72,9 +76,12 @@ def _data_notice(quiet: list[SubjectOverview], focus: SubjectOverview | None) ->
     )
 
 
-def _without_row(quiet: list[SubjectOverview], rows: list[banner.Row]) -> list[SubjectOverview]:
+def _without_row(
+    quiet: list[SubjectOverview], rows: list[banner.Row], overview: Overview
+) -> list[SubjectOverview]:
     """Those whose silence none of these rows of the banner reports."""
-    alerts = [alert for row in rows for alert in row.alerts]
+    ids = {id for row in rows for id in row.states}
+    alerts = [alert for alert in overview.alerts if alert.id in ids]
     down = {alert.channel for alert in alerts if alert.cause == "input_down"}
     stalled = {alert.subject for alert in alerts if alert.cause == "stalled"}
     return [
@@ -89,24 +96,59 @@ def _without_row(quiet: list[SubjectOverview], rows: list[banner.Row]) -> list[S
     ]
 
 
+def alerts_part(
+    rows: list[banner.Row],
+    most: int,
+    elsewhere: Sequence[banner.Row] = (),
+    *,
+    calm: bool = False,
+    running: bool = True,
+    finished: bool = False,
+) -> str:
+    """The banner, with `most` rows unfolded. Only with `calm` does it say that none is open."""
+    state = {"calm": calm, "running": running, "finished": finished}
+    return part(
+        "header.html", "alerts", shown=rows[:most], folded=rows[most:], elsewhere=elsewhere, **state
+    )
+
+
+def rows_shown(page: str, view: View) -> int:
+    if page == "ward" and view.width > 1000:
+        return (view.width - 160) // _PIXELS_A_ROW
+    return 1 if view.phone else _ALERTS_SHOWN
+
+
+def _own_subject(page: str, snapshot: Snapshot) -> SubjectOverview | None:
+    """Whose page it is."""
+    overview, view = snapshot.overview, snapshot.view
+    if page == "onset":
+        return overview.find(subject_of(snapshot.session, view.alert) or "")
+    return view.chosen(overview) if page in ("subject", "method") else None
+
+
 def header(page: str, snapshot: Snapshot) -> Drawing:
     overview, view = snapshot.overview, snapshot.view
-    own = view.chosen(overview) if page in ("subject", "method") else None
-    rows = banner.rows(overview)
-    shown = rows[: 1 if view.phone else _ALERTS_SHOWN]
+    own, rows = _own_subject(page, snapshot), banner.rows(overview)
+    here, elsewhere, most = rows, [], rows_shown(page, view)
+    if own:
+        elsewhere = [row for row in rows if row.subject not in (own.name, "")]
+        here = [row for row in rows if row.subject in (own.name, "")]
+        here.sort(key=lambda row: own.name not in row.concerns)
     quiet, trouble = _silent(overview, own), _monitor_notice(overview)
-    notice = trouble or _data_notice(_without_row(quiet, shown if own else rows), own)
+    notice = trouble or _data_notice(
+        _without_row(quiet, here[:most] if own else rows, overview), own
+    )
     raised = [] if overview.finished else [row for row in rows if row.state == "raised"]
     title = f"{own.label if own else page.title()} · Entropulse"
     if raised:
-        who = raised[0].subject.label if raised[0].subject else "monitor"
+        who = raised[0].label if raised[0].subject else "monitor"
         title = f"⚠ ({len(raised)}) Alert: {who} · {title}"
     if (warning := trouble or _data_notice(quiet, own)) and warning.warning:
         title = f"{warning.headline} · {title}"
     facts: Json = {
         "title": title,
         "state": overview.state,
-        "alarms": {row.lead.id: row.lead.priority for row in raised},
+        "alarms": {row.id: row.tone for row in raised},
     }
     if page == "ward":
         facts["only"] = overview.only_subject
@@ -115,13 +157,13 @@ def header(page: str, snapshot: Snapshot) -> Drawing:
             "tabs": part("header.html", "tabs", page=page, view=view, subject=own),
             "status": part("header.html", "status", overview=overview),
             "notice": part("header.html", "notice", notice=notice),
-            "alerts": part(
-                "header.html",
-                "alerts",
-                overview=overview,
-                shown=shown,
-                folded=rows[len(shown) : _ALERTS_LISTED],
-                more=len(rows) - len(shown),
+            "alerts": alerts_part(
+                here,
+                most,
+                elsewhere,
+                calm=page == "ward" and not (rows or trouble),
+                running=overview.running,
+                finished=overview.finished,
             ),
         },
         facts=facts,

@@ -41,10 +41,8 @@ def time_axis(snapshot: Snapshot, subject: SubjectOverview, channel: str) -> Tim
     alerts = history.episodes(snapshot.session, subject.name, until, _MOST_EVENTS)
     markers = history.markers(snapshot.session, subject.name, until, _MOST_EVENTS)
     own = [alert for alert in alerts if alert.first.channel in (channel, "")]
-    timeline, measures = snapshot.overview.timeline, snapshot.overview.measures
-    return TimeAxis(
-        end - span, until, timeline, cursor, own, markers, measures, snapshot.view.width
-    )
+    timeline = snapshot.overview.timeline
+    return TimeAxis(end - span, until, timeline, cursor, own, markers, snapshot.view.width)
 
 
 def spans_part(snapshot: Snapshot, subject: SubjectOverview) -> str:

@@ -65,15 +65,12 @@ class ThresholdField:
         return "%" if self.relative else wording.unit_of(self.measure)
 
     @property
-    def label(self) -> str:
-        verb = {"drop": "falls by", "rise": "rises by", "below": "is below", "above": "is above"}
-        return f"{self.measure.heading} {verb[self.threshold.side]}"
-
-    @property
     def terms(self) -> str:
-        """What else it takes to raise the alert."""
+        """What the amount is of, and what else it takes to raise the alert."""
         rule = self.threshold.rule
-        terms = [f"for {duration(rule.hold)}" if rule.hold else "at once"]
+        verb = {"drop": "falls by", "rise": "rises by", "below": "is below", "above": "is above"}
+        held = f" for {duration(rule.hold)}" if rule.hold else ""
+        terms = [f"{self.measure.heading} {verb[self.threshold.side]} this{held}"]
         if self.relative and rule.spread:
             terms.append(f"by at least {rule.spread:g} SD")
         terms += [

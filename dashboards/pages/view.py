@@ -10,6 +10,7 @@ from streamer.session.reader import StoredChannel
 from streamer.session.views.overview import Overview, SubjectOverview
 
 SHORTEST_SPAN = 10.0
+FILTERS = ("priority", "rule", "state", "verdict")
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +27,10 @@ class View:
     """That of the large number. None leaves it to the alerts and their rules."""
     editing: bool = False
     """Whether the subject's settings are open."""
+    alert: str = ""
+    """The id of any alert of the event whose onset is shown."""
+    filters: tuple[tuple[str, str], ...] = ()
+    """Those of the list of alerts that are set."""
     search: str = ""
     page: int = 1
     stripe: float | None = None
@@ -59,6 +64,8 @@ class View:
             end=number("end"),
             metric=fields.get("metric"),
             editing="settings" in fields,
+            alert=fields.get("alert", ""),
+            filters=tuple((name, fields[name]) for name in FILTERS if name in fields),
             search=fields.get("search", ""),
             page=max(1, int(number("page") or 1)),
             stripe=number("stripe"),
@@ -70,7 +77,7 @@ class View:
         )
 
     def chosen(self, overview: Overview) -> SubjectOverview | None:
-        """The subject that is named, or else the one whose alert is most urgent, or the first."""
+        """The subject that is named, or else the one whose alert is gravest, or the first."""
         if self.subject is not None:
             return overview.find(self.subject)
         alerting = (overview.ward.get(alert.subject) for alert in overview.alerts)

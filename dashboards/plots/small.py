@@ -53,8 +53,10 @@ def small_trend(
     def level(values: Sequence[float]) -> str:
         return "".join(f"M0 {y(value)}H{_WIDTH}" for value in values)
 
-    def alerts(class_: str) -> str:
-        return shaded([(a.t, a.end) for a in axis.alerts if a.first.class_ == class_])
+    def alerts(tone: str) -> str:
+        return shaded(
+            [(a.first.onset, a.end) for a in axis.alerts if wording.tone_of(a.peak) == tone]
+        )
 
     times, values = axis.ticks(axis.pixels), wording.ticks(bottom, top, measure.share)
     wide = trend.most > trend.least
@@ -62,8 +64,7 @@ def small_trend(
     paths = {
         "grid": upright(list(times)) + level(list(values)),
         "untrusted": shaded([(u.start, u.end) for u in trend.untrusted]),
-        "technical": alerts("technical"),
-        "physiological": alerts("physiological"),
+        **{f"alerting {tone}": alerts(tone) for tone in wording.SIGNS},
         "marker": upright([marker.t for marker in axis.markers]),
         "cursor": upright([axis.cursor]),
         "baseline": "" if measure.share else line(trend.baseline),

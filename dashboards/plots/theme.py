@@ -15,9 +15,8 @@ STALE = "#66717f"
 INDEX = "#4fdcbf"
 DELTA = "#ab9dff"
 WITHIN_CYCLE = "#5fd3ee"
-ALARM = "#ff6673"
 CAUTION = "#ffbb55"
-TECHNICAL = "#62b6ff"
+TONES = {"high": "#ff5563", "medium": "#ffd84a", "low": "#4fe3f0", "technical": "#8fa8ff"}
 FONT = "Inter, system-ui, sans-serif"
 
 SERIES = ("#ab9dff", "#5fd3ee", "#e9d672", "#f2958a", "#63dd8b", "#f09ad8", "#8fbcff", "#c9d3df")

@@ -15,13 +15,14 @@ from dashboards.text import wording
 from streamer.core.records import Marker
 from streamer.measures import Measure
 from streamer.session.views.history import Episode
+from streamer.session.views.naming import FAULTS, title_of
 from streamer.session.views.timeline import Timeline
 from streamer.session.views.trends import Trend
 
 _LETTER_PIXELS = 6.8
 _TICK_PIXELS = 85
 _BORDER_PIXELS = 70
-_LONGEST_LABEL = 28
+_LONGEST_LABEL = 48
 _COLOURS = {"delta": theme.DELTA, "delta_fast": theme.WITHIN_CYCLE}
 _LINES = Trend.__slots__[:-1]
 
@@ -36,8 +37,6 @@ class TimeAxis:
     cursor: float | None
     alerts: list[Episode]
     markers: list[Marker]
-    measures: dict[str, Measure]
-    """By name, for the labels of the alerts."""
     pixels: int
     """About how wide the plot is, which decides how many labels it has room for."""
 
@@ -157,8 +156,8 @@ class TrendPlot(TimeCanvas):
 
         alerts = [a for a in axis.alerts if a.end >= axis.start]
         markers = [m for m in axis.markers if m.t >= axis.start]
-        fill_rows(self._alerts, [(a.t, min(a.end, axis.end), _colour(a)) for a in alerts])
-        uprights = [(a.t, _colour(a), 1.0) for a in alerts]
+        fill_rows(self._alerts, [(a.first.onset, min(a.end, axis.end), _colour(a)) for a in alerts])
+        uprights = [(a.first.onset, _colour(a), 1.0) for a in alerts]
         uprights += [(m.t, theme.TEXT, 1.0) for m in markers]
         if axis.cursor is not None:
             uprights.append((axis.cursor, theme.TEXT, 3.0))
@@ -168,7 +167,7 @@ class TrendPlot(TimeCanvas):
         labels += [
             ((u.start + u.end) / 2, bottom, reason, theme.MUTED, "center", "bottom")
             for u in trend.untrusted
-            if u.end - u.start > 0.8 * axis.seconds_under(reason := u.reason.replace("_", " "))
+            if u.end - u.start > 0.8 * axis.seconds_under(reason := FAULTS.get(u.reason, u.reason))
         ]
         left = axis.start
         for level in levels:  # Side by side, since two may lie close together.
@@ -185,7 +184,7 @@ def _event_labels(
 ) -> list[tuple[Any, ...]]:
     """The names of alerts and markers, in two rows. Those for which there is no room are left out,
     markers before alerts."""
-    notes = [(max(a.t, axis.start), _name(a, axis.measures), _colour(a)) for a in alerts]
+    notes = [(max(a.first.onset, axis.start), _name(a), _colour(a)) for a in alerts]
     notes += [(m.t, f"⚑ {_short(m.text)}", theme.TEXT) for m in markers]
     rows: tuple[list[tuple[float, float]], ...] = ([], [])
     labels: list[tuple[Any, ...]] = []
@@ -202,14 +201,11 @@ def _event_labels(
 
 
 def _colour(alert: Episode) -> str:
-    return theme.TECHNICAL if alert.first.class_ == "technical" else theme.ALARM
+    return theme.TONES[wording.tone_of(alert.peak)]
 
 
-def _name(alert: Episode, measures: dict[str, Measure]) -> str:
-    cause, measure = alert.first.cause.replace("_", " "), measures.get(alert.first.metric or "")
-    if alert.first.class_ == "technical":
-        return f"◆ {cause}"
-    return f"▲ {_short(measure.short)} {cause}" if measure else f"▲ {cause}"
+def _name(alert: Episode) -> str:
+    return f"{wording.SIGNS[wording.tone_of(alert.peak)]} {_short(title_of(alert.peak))}"
 
 
 def _short(text: str) -> str:

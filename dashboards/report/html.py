@@ -5,7 +5,7 @@ however many channels there are.
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -212,8 +212,10 @@ def report_pieces(session: Session, only: str | None = None) -> Iterator[str]:
     return page
 
 
-def write_report(session_path: Path, out_path: Path) -> None:
-    """Write the report of a session file, or nothing if that fails."""
+def write_report(
+    session_path: Path, out_path: Path, pieces: Callable[[Session], Iterator[str]] = report_pieces
+) -> None:
+    """Write a report of a session file, or nothing if that fails."""
     check_target(out_path, session_path)
     if out_path.suffix.lower() in _OTHER_FORMATS:
         raise UserError(
@@ -227,7 +229,7 @@ def write_report(session_path: Path, out_path: Path) -> None:
         draft.open("w", encoding="utf-8") as file,
     ):
         try:
-            file.writelines(report_pieces(session))
+            file.writelines(pieces(session))
         except SessionError as error:
             raise unreadable(session_path, error) from error
 

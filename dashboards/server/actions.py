@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from dashboards.pages.alerts import give_verdict
 from dashboards.pages.subject_form import command_from
 from dashboards.server.accounts import Visitor
 from streamer.core.errors import UserError
@@ -140,5 +141,6 @@ def _number(fields: Mapping[str, str], name: str) -> float:
 ACTIONS: dict[str, Callable[[Mapping[str, str], Session, Overview, str], str]] = {
     **dict.fromkeys([*_ON_ALERTS, *_ON_BASELINES, *_ON_STAYS, "configure"], _command),
     "marker": _mark,
+    "verdict": give_verdict,
 }
 """Each takes the request's fields and, last, the user's name. It says what it did, or raises."""

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import re
 import secrets
 import socket
 from collections.abc import Callable
@@ -23,10 +24,12 @@ from tornado.ioloop import IOLoop
 from tornado.web import StaticFileHandler
 
 from dashboards.method.page import MethodPage
+from dashboards.pages.alerts import AlertsPage
 from dashboards.pages.inputs import InputsPage
+from dashboards.pages.onset import OnsetPage
 from dashboards.pages.subject import SubjectPage
 from dashboards.pages.ward import WardPage
-from dashboards.server import handlers
+from dashboards.server import downloads, handlers
 from dashboards.server.access import VISITOR_HEADER, Access, SafetyHeaders, visitor_in
 from dashboards.server.accounts import Accounts
 from dashboards.server.listening import tls_for
@@ -40,6 +43,8 @@ PAGES: dict[str, Callable[[], Page]] = {
     "/": WardPage,
     "/ward": WardPage,
     "/subject": SubjectPage,
+    "/alerts": AlertsPage,
+    "/onset": OnsetPage,
     "/method": MethodPage,
     "/inputs": InputsPage,
 }
@@ -77,7 +82,7 @@ class _Site(BokehTornado):
                 ("/healthz", handlers.Health, shared),
                 ("/metrics", handlers.Metrics, shared),
                 ("/action", handlers.Action, shared),
-                (r"/(readings\.csv|report\.html)", handlers.Download, shared),
+                (f"/({'|'.join(map(re.escape, downloads.FILES))})", handlers.Download, shared),
                 ("/assets/(.*)", StaticFileHandler, {"path": str(_ASSETS)}),
             ],
             extra_websocket_origins=["*"],  # `_refusal` checks the origin.

@@ -177,7 +177,7 @@ class Download(Handler):
         self.set_header("Content-Type", f"{content_type}; charset=utf-8")
         self.set_header("Content-Disposition", _attachment(subject or self.source.path.stem, name))
         worker = Worker()
-        pieces = worker.run(partial(make, self.source.path, subject))
+        pieces = worker.run(partial(downloads.pieces, make, self.source.path, self.fields()))
         take = partial(asyncio.get_running_loop().run_in_executor, self._waiting, next, pieces, b"")
         begun = False
         try:

@@ -6,10 +6,11 @@ import jinja2
 import numpy as np
 
 from algorithms.jit import Floats
-from dashboards.text import wording
+from dashboards.text import reasons, wording
 from streamer.core.records import LINEAR_R2
 from streamer.core.wording import duration
 from streamer.measures.kinds import KINDS
+from streamer.session.views import naming
 
 
 def query(**fields: object) -> str:
@@ -38,7 +39,9 @@ templates.filters |= {
     "size": wording.size,
     "figure": wording.figure,
     "duration": duration,
+    "tone": wording.tone_of,
 }
+templates.globals |= {"naming": naming, "reasons": reasons}
 templates.globals |= {"query": query, "words": wording, "kinds": KINDS, "linear_r2": LINEAR_R2}
 
 

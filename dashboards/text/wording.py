@@ -4,25 +4,22 @@ import functools
 import math
 import re
 
+from streamer.core.records import Alert
 from streamer.core.wording import duration
 from streamer.measures import BUILT_IN, Measure
+from streamer.session.views.naming import FAULTS
 from streamer.settings.thresholds import Threshold
 
 NONE = "–"
 
-QUALITIES = {
-    "ok": "Good signal",
-    "warming": "Window filling",
-    "flat": "Flat signal",
-    "clipped": "Clipped signal",
-    "gap": "Gap in the signal",
-    "noisy": "Noisy signal",
-    "irregular": "Irregular rhythm",
-    "rejected": "Too many rejected beats",
-    "few_events": "Too few events",
-    "hum": "Mains hum",
-    "oscillating": "Fast waves in place of beats",
-}
+QUALITIES = {"ok": "Good signal", "warming": "Window filling", **FAULTS}
+SIGNS = {"high": "▲", "medium": "■", "low": "●", "technical": "◆"}
+"""By `tone_of`. Each has a shape of its own, for those who cannot tell its colour."""
+
+
+def tone_of(alert: Alert) -> str:
+    """What decides an alert's colour, shape and sound."""
+    return "technical" if alert.class_ == "technical" else alert.priority
 
 
 def number(value: float | None, digits: int = 1) -> str:
@@ -82,11 +79,11 @@ def size(count: float | None) -> str:
 
 
 def change(value: float | None, baseline: float | None) -> str | None:
-    """Such as ``▼ 12 %``."""
+    """Such as ``↓ 12 %``."""
     if value is None or not baseline:
         return None
     percent = round(100 * (value - baseline) / abs(baseline))
-    return f"{'▲' if percent > 0 else '▼' if percent < 0 else '±'} {abs(percent)} %"
+    return f"{'↑' if percent > 0 else '↓' if percent < 0 else '±'} {abs(percent)} %"
 
 
 @functools.lru_cache(maxsize=1 << 15)

@@ -2,12 +2,13 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from entropulse._commands import options
 from entropulse._commands.terminal import stop_on_signals
+from streamer.core.errors import UserError
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +44,14 @@ def export(
     subject: Annotated[
         str | None, Option(metavar="NAME", help="Only this subject or stay.")
     ] = None,
+    table: Annotated[
+        Literal["readings", "alerts", "tally"],
+        Option(
+            help="Of a .csv: the readings, each event with its verdict, or their tally by rule."
+        ),
+    ] = "readings",
 ) -> None:
-    """Write a session's readings as CSV, or its raw signals as EDF+.
+    """Write a session's readings or alerts as CSV, or its raw signals as EDF+.
 
     Example: entropulse export night.entropulse readings.csv
     """
@@ -54,19 +61,29 @@ def export(
 
     exporting.check_export_target(out, session)
     with whole_session(session, subject) as whole, Session(whole) as opened:
-        exporting.export(opened, out, subject)
+        exporting.export(opened, out, subject, table)
     log.info("Wrote %s", out)
 
 
 def report(
     session: options.SessionArgument,
     out: Annotated[Path, Argument(metavar="OUT.html", help="The file to write.")],
+    handover: Annotated[
+        float | None, Option(metavar="HOURS", help="Write a handover of the last hours instead.")
+    ] = None,
+    ago: Annotated[float, Option(metavar="HOURS", help="End the handover this much earlier.")] = 0,
 ) -> None:
     """Write one self-contained HTML file about a session.
 
     Example: entropulse report night.entropulse night.html
     """
+    from dashboards.report.handover import handover_pieces
     from dashboards.report.html import write_report
 
-    write_report(session, out)
+    if handover is not None:
+        write_report(session, out, lambda opened: handover_pieces(opened, handover, ago))
+    elif ago:
+        raise UserError("--ago says when a handover ends. Give --handover HOURS with it.")
+    else:
+        write_report(session, out)
     log.info("Wrote %s", out)

@@ -34,11 +34,19 @@ def add(path: Path, verdict: Verdict) -> None:
         raise database.unreadable(path, error) from error
 
 
+def _select(session: Session, query: str) -> list[sqlite3.Row]:
+    """A file of an earlier format has the table only once a verdict has been given."""
+    exists = session.db.execute("SELECT 1 FROM main.sqlite_master WHERE name = 'verdicts'")
+    return session.db.execute(query).fetchall() if exists.fetchall() else []
+
+
 def latest(session: Session) -> dict[str, Verdict]:
     """By the id of their alert."""
-    if not session.db.execute(
-        "SELECT 1 FROM main.sqlite_master WHERE name = 'verdicts'"
-    ).fetchall():
-        return {}
     query = "SELECT alert, verdict, note, user, time FROM main.verdicts ORDER BY id"
-    return {row[0]: Verdict(*row) for row in session.db.execute(query).fetchall()}
+    return {row[0]: Verdict(*row) for row in _select(session, query)}
+
+
+def newest(session: Session) -> int:
+    """The id of the latest row, or 0."""
+    rows = _select(session, "SELECT id FROM main.verdicts ORDER BY id DESC LIMIT 1")
+    return int(rows[0][0]) if rows else 0

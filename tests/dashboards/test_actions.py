@@ -32,7 +32,7 @@ def test_an_alert_is_shown_everywhere_and_answered(page, serve, monitor):
     banner = page.locator("#alerts")
     for address in ("inputs", "subject?subject=bed2", "method?subject=bed2", "ward"):
         page.goto(url + address)
-        expect(banner).to_contain_text("The index fell.")
+        expect(banner).to_contain_text("Complexity index is low")
         expect(page).to_have_title(re.compile(r"^⚠ \(1\) Alert: bed1"))
         assert_fits(page)
 
@@ -50,9 +50,9 @@ def test_an_alert_is_shown_everywhere_and_answered(page, serve, monitor):
         Command("acknowledge", "bed1", alert="a1"),
     ]
     monitor.write(replace(raised, step=5, state="cleared"))
-    expect(banner).to_be_empty()
+    expect(banner.locator(".alert")).to_have_count(0)
 
-    monitor.write(alert(bed, id="b1"), alert(channel(name="V5"), id="b2"))
+    monitor.write(alert(bed, id="b1", event="e"), alert(channel(name="V5"), id="b2", event="e"))
     expect(banner.locator(".alert")).to_contain_text(["Also"])
     banner.get_by_role("button", name="Acknowledge").click()
     wait_for(lambda: {command.alert for command in monitor.commands[3:]} == {"b1", "b2"})

@@ -54,16 +54,13 @@ def test_the_subject_tab_opens_whoever_alerts_and_keeps_its_focus(page, serve, m
     page.get_by_role("link", name="Subject", exact=True).click()
     expect(page.locator("h1")).to_have_text("bed3")
 
-    # Its row moves below the unanswered one, and on a phone into the folded list.
     page.locator(".alert", has_text="bed3").get_by_role("button", name="Acknowledge").focus()
     page.keyboard.press("Enter")
-    expect(page.locator(".alert .who").first).to_have_text("bed2")
-    focused = page.locator("#alerts :focus")
-    expect(focused).to_have_text("1 more open" if page.phone else "✓ Acknowledged")
+    expect(page.locator("#alerts :focus")).to_have_text("✓ Acknowledged")
     page.keyboard.press("Enter")
     expect(page.locator("h1")).to_have_text("bed3")
 
-    page.get_by_label("Subject", exact=True).select_option(label="bed2 ▲")
+    page.get_by_label("Subject", exact=True).select_option(label="bed2 ●")
     expect(page.locator("#index-number .value")).to_have_text("11.0")
     assert [command.alert for command in monitor.commands] == ["major"]
 

@@ -65,7 +65,7 @@ def test_a_plug_in_raises_an_alert_and_its_session_opens_without_it(page, serve,
 
     def is_shown(url):
         page.goto(url + "subject")
-        expect(page.locator("#alerts")).to_contain_text("The Widest gap of rr fell")
+        expect(page.locator("#alerts")).to_contain_text("Widest gap is low")
         expect(page.locator("#metrics [aria-pressed=true]")).to_have_text("Widest gap")
         expect(page.locator("#index-number .alerting .value")).to_have_text(
             f"{last['widest']:.1f}ms"
@@ -73,7 +73,7 @@ def test_a_plug_in_raises_an_alert_and_its_session_opens_without_it(page, serve,
         values = [v for v in column(page, "index", "value") if np.isfinite(v)]
         assert values[-1] == pytest.approx(last["widest"])
         assert values[0] > 2 * values[-1]
-        assert "▲ Widest gap drop" in map(str.strip, column(page, "index", "text"))
+        assert "■ Widest gap is low" in map(str.strip, column(page, "index", "text"))
 
     # With code in the plug-in's place that would leave a trace if it ran.
     plug_in.write_text(f"open({str(ran)!r}, 'w')")
@@ -113,7 +113,7 @@ def test_measures_of_any_name_and_size_are_drawn_and_a_failing_one_is_named(page
     expect(page.locator("#index-number .label")).to_contain_text("rr")
 
     with Session(path) as session:
-        assert "◆ measure broken" in draw(session, "/ward")["tiles"]
+        assert "The measure broken has no value" in draw(session, "/ward")["alerts"]
     write_report(path, out := tmp_path / "report.html")
     page.goto(out.as_uri())
     expect(page.locator("[data-metric=select] figcaption")).to_have_text("<b>tiny</b> · <i>{V}")

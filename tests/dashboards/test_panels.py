@@ -46,7 +46,7 @@ def test_a_ward_with_an_empty_bed_and_one_in_standby(monitor):
     with Session(monitor.path) as session:
         ward = draw(session, "/ward")
         assert [ward["tiles"].count(text) for text in ("Empty", "Standby")] == [1, 1]
-        assert ward["tiles"].count("▲") == 1 + 9  # The flag, and each alerting channel.
+        assert ward["tiles"].count("■") == 1 + 3  # The flag, and the next three events.
         assert "bed1 (stay 1)" in ward["earlier"]
         assert "Nobody is here" in draw(session, "/subject?subject=bed1&settings=open")["stay"]
         assert "Nothing has come" in draw(session, "/method?subject=bed1")["waiting"]

@@ -46,7 +46,7 @@ def test_the_report_stands_alone(page, make_monitor, tmp_path):
     expect(page.locator("figure path.value")).to_have_count(3)
     expect(page.locator(".comparison svg [class^=curve]")).to_have_count(2)
     expect(page.locator(".stretches td:nth-child(2)")).to_have_text(
-        ["15.0 15.0 to 15.0, n = 200", "9.0 ▼ 40 % 9.0 to 9.0, n = 240"]
+        ["15.0 15.0 to 15.0, n = 200", "9.0 ↓ 40 % 9.0 to 9.0, n = 240"]
     )
     expect(page.locator(".comparison")).to_contain_text("1 of the stretches")
 

@@ -29,7 +29,7 @@ def test_signal_trends_and_review(page, serve, make_monitor):
 
     index = page.locator("#index-number")
     expect(index.locator(".value")).to_have_text("8.0")
-    expect(index).to_contain_text("▼ 47 % from baseline 15.0")
+    expect(index).to_contain_text("↓ 47 % from baseline 15.0")
     expect(page.locator("#tracks")).to_contain_text("75 beats/min")
     wave = column(page, "signal", "y")
     column(page, "signal", "y", until=lambda later: later != wave)
@@ -38,7 +38,7 @@ def test_signal_trends_and_review(page, serve, make_monitor):
     assert set(column(page, "index", "low")) == {9.0}
     assert column(page, "index", "start") == pytest.approx([199.5])
     labels = [label.strip() for label in column(page, "index", "text")]
-    assert labels == ["⚑ Lights out", "▲ Index drop", "flat"]
+    assert labels == ["⚑ Lights out", "■ Complexity index is low", "Flat signal"]
 
     monitor.write(reading(pulse, 600.0, 7.5, 0.71, levels=LEVELS))
     expect(index.locator(".value")).to_have_text("7.5")
@@ -136,11 +136,11 @@ def test_what_the_rules_watch_is_drawn_and_what_alerts_is_large(page, serve, mak
     column(page, "index", "low", until=lambda lows: set(lows) == {0.4})
     expect(page.locator(".strip.delta")).to_be_hidden()
 
-    rhythm = replace(alert(rr, 598.0, cause="high"), metric="irregularity")
+    rhythm = replace(alert(rr, 598.5, cause="high"), metric="irregularity")
     monitor.write(rhythm, replace(alert(eeg, 598.0, "a2", cause="drop"), metric="sampen"))
     page.locator(".chip", has_text="rr").click()
     expect(large).to_have_text("75%")
-    expect(large).to_have_css("color", "rgb(255, 102, 115)")
+    expect(large).to_have_css("color", "rgb(255, 216, 74)")
     column(page, "index", "high", until=lambda highs: set(highs) == {0.5})
     watched = ["Drift", "Short-window entropy", "Rise in heart rate"]
     expect(small).to_have_text(watched)
@@ -159,6 +159,5 @@ def test_what_the_rules_watch_is_drawn_and_what_alerts_is_large(page, serve, mak
 
     page.get_by_role("link", name="Ward").click()
     tile = page.locator(".tile").first
-    expect(tile.locator(".first")).to_have_text("Irregularity75%")
-    expect(tile.locator(".channel")).to_contain_text("▲ rr")
-    expect(tile.locator(".marks")).to_have_text("▲ Cz")
+    expect(tile.locator(".first")).to_contain_text(re.compile("Irregularity · rr.*75%", re.S))
+    expect(tile.locator(".status i")).to_have_attribute("title", "Sample entropy is low")

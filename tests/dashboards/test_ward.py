@@ -43,18 +43,18 @@ def test_two_hundred_subjects(page, serve, monitor):
     page.goto(serve(monitor.path).url.replace("127.0.0.1", "localhost"))
     names, first = page.locator(".tile h2"), page.locator(".tile").first
     expect(names).to_have_text([f"bed{n}" for n in range(1, 25)])
-    expect(first.locator(".pair .value")).to_have_text(["12.0", "0.61"])
-    for text in ("▼ 20 % from baseline 15.0", "Good signal", "s ago"):
+    expect(first.locator(".first .value")).to_have_text("12.0")
+    for text in ("↓ 20 %", "Good signal"):
         expect(first).to_contain_text(text)
     expect(first.locator(".spark .line")).to_have_attribute("d", re.compile("^M.*L"))
 
     monitor.write(reading(beds[0], 600.0, None, 0.62, quality="clipped"))
-    expect(first.locator(".pair .value")).to_have_text(["–", "0.62"])
+    expect(first.locator(".first .value")).to_have_text("–")
     expect(first).to_contain_text("Clipped signal")
 
     monitor.write(alert(beds[149], id="lead", class_="technical"), alert(beds[179]))
     expect(names).to_have_text(["bed180", "bed150", *(f"bed{n}" for n in range(1, 23))])
-    expect(page.locator(".tile .flag")).to_have_text(["▲ Alert", "◆ Technical"])
+    expect(page.locator(".tile .flag")).to_have_text(["■ Medium", "◆ Technical"])
 
     page.get_by_role("button", name="Next").click()
     expect(page.locator("#pager")).to_contain_text("Page 2 of 9")
@@ -63,7 +63,7 @@ def test_two_hundred_subjects(page, serve, monitor):
     expect(names).to_have_text(["bed7", *(f"bed{n}" for n in range(70, 80))])
     page.reload()
     expect(page.get_by_label("Find a subject")).to_have_value("BED7")
-    page.get_by_role("heading", name="bed77").click()
+    page.get_by_role("link", name="bed77").click()
     expect(page.locator("h1")).to_have_text("bed77")
 
 

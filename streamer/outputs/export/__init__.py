@@ -1,13 +1,20 @@
-"""Writes a session's readings as CSV, or its raw signals as EDF+."""
+"""Writes a session's readings or events as CSV, or its raw signals as EDF+."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal
 
 from streamer.core.errors import UserError
 from streamer.core.saving import check_target, saving
+from streamer.outputs.export.alerts import event_lines, tally_lines
 from streamer.outputs.export.table import csv_lines
 from streamer.session.reader import Session
+from streamer.session.views.events import events
+from streamer.session.views.overview import OverviewReader
 
 __all__ = ["check_export_target", "csv_lines", "export"]
+
+Table = Literal["readings", "alerts", "tally"]
 
 
 def check_export_target(out: Path, *sources: Path | None) -> None:
@@ -19,12 +26,16 @@ def check_export_target(out: Path, *sources: Path | None) -> None:
     check_target(out, *sources)
 
 
-def export(session: Session, out: Path, subject: str | None = None) -> None:
+def export(
+    session: Session, out: Path, subject: str | None = None, table: Table = "readings"
+) -> None:
     """Write what the extension of `out` asks for, of every subject or of one."""
     check_export_target(out, session.path)
     if subject is not None and not session.channels(subject):
         known = ", ".join(sorted({c.channel.subject for c in session.channels()})[:20]) or "none"
         raise UserError(f"The session has no subject {subject!r}. It has: {known}.")
+    if table != "readings" and out.suffix.lower() != ".csv":
+        raise UserError(f"The table of {table} is written as CSV. Name it {out.stem}.csv.")
     with saving(out) as draft:
         if out.suffix.lower() == ".edf":
             from streamer.outputs.export.edf import write_edf
@@ -32,4 +43,11 @@ def export(session: Session, out: Path, subject: str | None = None) -> None:
             write_edf(session, draft, subject)
         else:
             with draft.open("w", encoding="utf-8", newline="") as file:
-                file.writelines(csv_lines(session, subject))
+                file.writelines(_lines(session, subject, table))
+
+
+def _lines(session: Session, subject: str | None, table: Table) -> Iterator[str]:
+    if table == "readings":
+        return csv_lines(session, subject)
+    found = events(session, OverviewReader().overview(session), subject)
+    return event_lines(found, session.origin) if table == "alerts" else tally_lines(found)

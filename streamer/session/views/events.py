@@ -21,6 +21,7 @@ _EXPLAINED_FOR = {
     "irregular": math.inf,
     "rejected": math.inf,
     "few_events": math.inf,
+    "oscillating": math.inf,
     "noisy": 600.0,
 }
 """The faults that a change in the subject can cause, and for how many seconds after its onset.

@@ -1,5 +1,7 @@
 """What an alert is called, wherever it is listed."""
 
+from collections.abc import Iterable
+
 from streamer.core.records import Alert, Closing
 from streamer.measures import BUILT_IN
 
@@ -12,7 +14,9 @@ FAULTS = {
     "rejected": "Too many rejected beats",
     "few_events": "Too few events",
     "hum": "Mains hum",
+    "oscillating": "Fast waves in place of beats",
     "stalled": "No data",
+    "dropouts": "Poor contact",
     "failed": "Cannot be analysed",
     "measure_failed": "A measure has failed",
     "input_down": "An input is down",
@@ -45,6 +49,14 @@ def title_of(alert: Alert) -> str:
     measure = BUILT_IN.get(alert.metric or "")
     side = "high" if alert.cause in ("rise", "high") else "low"
     return f"{measure.heading if measure else alert.metric} is {side}"
+
+
+def faults_in(alerts: Iterable[Alert]) -> list[str]:
+    """Such as ``noisy signal on II and V5``, for each cause among these technical alerts."""
+    channels: dict[str, dict[str, None]] = {}
+    for alert in alerts:
+        channels.setdefault(title_of(alert).lower(), {})[alert.channel] = None
+    return [f"{fault} on {' and '.join(names)}" for fault, names in channels.items()]
 
 
 def rule_of(alert: Alert) -> str:

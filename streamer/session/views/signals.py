@@ -54,6 +54,17 @@ def samples(
     return t[shown], np.where(np.isfinite(value), value, np.nan)[shown]
 
 
+def derived(
+    session: Session, parent: int, kind: str, start: float, end: float
+) -> tuple[Floats, Floats]:
+    """The times and values of a series that a waveform's beats give. Intervals are in seconds."""
+    column = {"sbp": "sbp", "dbp": "dbp"}.get(kind, "interval")
+    query = f"SELECT t, {column} FROM beats WHERE channel = ? AND t BETWEEN ? AND ? ORDER BY t"
+    rows = session.db.execute(query, (parent, start, end)).fetchall()
+    t, value = np.array([tuple(row) for row in rows], float).reshape(-1, 2).T
+    return t, value
+
+
 def trace(session: Session, stored: StoredChannel, start: float, end: float, columns: int) -> Trace:
     t, value = samples(session, stored, start, end)
     if stored.channel.rate is None or not len(t):  # Each sample of a series is a beat.
