@@ -72,7 +72,7 @@ class Relay(RequestHandler):
             for name, value in request.headers.get_all()
             if name in _PASSED_ON or name.startswith("Sec-Websocket-")
         }
-        headers["Authorization"] = f"Bearer {shard.plan.password}"
+        headers["Authorization"] = f"Bearer {shard.password}"
         headers[VISITOR_HEADER] = request.headers[VISITOR_HEADER]
         if upgrading:
             headers |= {"Connection": "Upgrade", "Upgrade": "websocket"}

@@ -2,7 +2,6 @@
 
 import logging
 import socket
-import ssl
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -27,6 +26,7 @@ from dashboards.text.markup import templates
 from streamer.core.errors import UserError
 from streamer.fleet import health
 from streamer.fleet.coordinator import Shard
+from streamer.fleet.steering import Steering
 from streamer.settings.dashboard import DashboardSettings
 
 _ASSETS = Path(__file__).parents[1] / "assets"
@@ -36,6 +36,7 @@ _PAGES = ("", "ward", "subject", "alerts", "onset", "method", "inputs")
 
 @dataclass(frozen=True, slots=True)
 class _Fleet:
+    steering: Steering
     shards: Sequence[Shard]
     ward: FleetWard
 
@@ -89,7 +90,7 @@ class _Health(_Handler):
 
 class _Metrics(_Handler):
     async def get(self) -> None:
-        text = await health.metrics(self.fleet.shards, self.source.path)
+        text = await health.metrics(self.fleet.steering, self.source.path)
         self.set_header("Content-Type", CONTENT_TYPE_LATEST)
         self.finish(text)
 
@@ -97,16 +98,16 @@ class _Metrics(_Handler):
 class _Site(Application):
     def __init__(
         self,
-        shards: Sequence[Shard],
+        steering: Steering,
         source: Source,
         access: Access,
         prefix: str,
-        cluster_tls: ssl.SSLContext | None,
     ) -> None:
+        shards = steering.shards
         self._access, self._prefix = access, prefix
         plain = {"source": source, "access": access, "prefix": prefix}
-        shared = plain | {"fleet": _Fleet(shards, FleetWard(shards))}
-        relay = {"shards": {shard.plan.name: shard for shard in shards}, "tls": cluster_tls}
+        shared = plain | {"fleet": _Fleet(steering, shards, FleetWard(shards))}
+        relay = {"shards": {shard.plan.name: shard for shard in shards}, "tls": steering.tls}
         routes: list[tuple[str, Any, dict[str, Any]]] = [
             ("/healthz", _Health, shared),
             ("/metrics", _Metrics, shared),
@@ -116,7 +117,7 @@ class _Site(Application):
                 ("/?", _WardPage, shared),
                 ("/ward", _WardPage, shared),
                 (r"/ward\.json", _WardParts, shared),
-                ("/(subject|method)", _FindSubject, shared),
+                ("/(subject|method|onset)", _FindSubject, shared),
                 ("/login", handlers.Login, plain),
                 ("(?:/shard/[^/]+)?/logout", handlers.Logout, plain),
                 ("/action", handlers.Action, plain),
@@ -156,18 +157,17 @@ class _Site(Application):
 
 @contextmanager
 def serving(
-    shards: Sequence[Shard],
+    steering: Steering,
     own_file: Path,
     settings: DashboardSettings,
     listener: socket.socket,
-    cluster_tls: ssl.SSLContext | None,
 ) -> Iterator[None]:
     """Serve on the running event loop. A headless fleet has only /healthz and /metrics."""
     for chatty in ("tornado.access", "tornado.general"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
     accounts = Accounts(own_file, password_for(settings), settings.users)
     access = Access(accounts, settings.origins, listener.getsockname()[1])
-    site = _Site(shards, Source(own_file), access, settings.prefix, cluster_tls)
+    site = _Site(steering, Source(own_file), access, settings.prefix)
     server = HTTPServer(site, ssl_options=tls_for(settings), max_body_size=_LARGEST_REQUEST)
     listener.setblocking(False)
     server.add_sockets([listener])

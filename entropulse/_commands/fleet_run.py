@@ -67,10 +67,12 @@ async def _run(
     with watching_monitor(settings, shards) as monitor:
         if address := settings.dashboard.public_address:
             monitor.link_to(address)
-        async with running(shards, settings, flags.scheduler, flags.workers or len(shards)) as tls:
+        async with running(
+            shards, settings, flags.scheduler, flags.workers or len(shards)
+        ) as steering:
             watching = background.task("watch on the shards", asyncio.to_thread(monitor.run, stop))
             try:
-                with serving(shards, own_file(settings), pages, listener, tls):
+                with serving(steering, own_file(settings), pages, listener):
                     _announce(url_for(pages, listener.getsockname()[1]), flags)
                     await _until_the_end(shards, flags.duration, watching)
             finally:

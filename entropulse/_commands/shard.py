@@ -6,14 +6,15 @@ import signal
 import threading
 import time
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 from streamer.core import background
 from streamer.core.children import Parent
 from streamer.core.errors import UserError
 from streamer.fleet.hosting import Orders
-from streamer.fleet.shard import CheckpointingWriter, Ownership
+from streamer.fleet.link import FolderLink
+from streamer.fleet.names import Names
+from streamer.fleet.shard import Ownership, shard_monitor
 from streamer.fleet.shared import SharedFolder
 
 log = logging.getLogger(__name__)
@@ -22,10 +23,9 @@ _PASSWORD_VARIABLE = "ENTROPULSE_SHARD_PASSWORD"
 _ALIVE_SECONDS = 0.1
 
 
-def _keep_in_touch(parent: Parent, ownership: Ownership) -> None:
+def _keep_in_touch(parent: Parent, link: FolderLink) -> None:
     while True:
-        ownership.leave_if_superseded()
-        parent.send({})
+        parent.send({"checkpointing": not link.is_failing})
         time.sleep(_ALIVE_SECONDS)
 
 
@@ -56,14 +56,14 @@ def _run(parent: Parent, orders: Orders, stop: threading.Event) -> None:
     plan = orders.plan
     shared = SharedFolder(plan.shared / plan.name)
     ownership = Ownership(plan.name, plan.folder.resolve(), shared, orders.claim)
-    background.start("keeping in touch", _keep_in_touch, parent, ownership)
-    from streamer.runs.monitor.run import Monitor
-
+    names = Names(plan.shared, plan.name, same_subjects=plan.settings.fleet.same_subjects)
+    link = FolderLink(shared, orders.claim, names)
+    background.start("link to the shared folder", link.run)
+    background.start("link to the worker", _keep_in_touch, parent, link)
     parts = ownership.prepare_file()
     path = Path(parts[-1].path)
     with ExitStack() as stack:
-        writer = partial(CheckpointingWriter, ownership, parts)
-        monitor = stack.enter_context(Monitor(plan.settings, path, open_writer=writer))
+        monitor = stack.enter_context(shard_monitor(plan.settings, link, parts))
         url = _serve_pages(orders, path, stack) if plan.password else None
         parent.send({"path": path, "url": url})
         monitor.run(

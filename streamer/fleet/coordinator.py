@@ -1,260 +1,251 @@
-"""Keeps each shard submitted to Dask, and knows how each stands.
+"""Knows how each shard stands, and decides when and where one is started. It does no I/O.
 
-Dask places a shard, notices the death of its worker, and restarts it. All that is added here is a
-preference: a shard waits a while for the node that has its file, and then goes to another.
+A shard shows life in two ways: its worker reports on it, and it changes its pulse in the shared
+folder. Either is enough. Its silence is counted only while the command can hear both ways, since
+a pause of the command, of the scheduler or of the folder says nothing about a shard.
 """
 
-import asyncio
 import logging
-import secrets
+import math
 import time
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 
 from streamer.core.accounts import InputStatus
-from streamer.core.records import Alert
-from streamer.fleet import hosting
-from streamer.fleet.hosting import Plan, Report
-from streamer.fleet.shared import Claim, SharedFolder
+from streamer.fleet.hosting import Plan, Report, Survey, Wanted
+from streamer.fleet.shared import Claim, Look
 from streamer.session.parts import Part
 from streamer.session.views.overview import STALE_SECONDS
 from streamer.session.views.ward_list import WardRow, ward_rows
 
 log = logging.getLogger(__name__)
 
-POLL_SECONDS = 0.3
-_ROWS_SECONDS = (2.0, 10.0)
-"""How often the list of subjects is read, with a ward page open and without."""
-_CALL_SECONDS = 5.0
-_RESTART_PAUSES = (0.3, 10.0)
+COLD_START_PATIENCE = 3
+"""The multiple of ``move_seconds`` for which a shard waits for a node that has yet to join."""
+_LONGEST_STEP = 1.0
+"""If more passes between two decisions, the command was paused."""
+_STILL_SECONDS = 0.7
+"""A shard that no worker has is taken for dead once its pulse has been still for this long."""
+_RESTART_PAUSES = (1.0, 10.0)
+_GATHER_SECONDS = 5.0
+"""How long new shards wait for every worker's first answer, so as to be spread over them all."""
 _BUSY_SECONDS = 10.0
 """A shard that lives may take this long over a burst of samples without an alert."""
-_LOADING_SECONDS = 15.0
-"""Allowed for a worker to import the libraries, before it can claim its first shard."""
-_RETURN_SECONDS = 3.0
-_UNSEEN_SECONDS = 10.0
-"""A worker whose heartbeat is this much older than the newest is not given a shard."""
+
+
+@dataclass(slots=True)
+class Worker:
+    """One that the scheduler lists."""
+
+    survey: Survey = field(default_factory=Survey)
+    asked: float = -math.inf
+    """When that survey was asked for. An answer may have been held up, so it is as old as this."""
 
 
 class Shard:
-    """One shard as the fleet sees it. Its coroutines run on the fleet's event loop.
+    """One shard as the fleet sees it. The fleet's event loop runs it."""
 
-    It is also an input of the fleet's own monitor, which raises an alert while it is down.
-    """
-
-    def __init__(self, plan: Plan, move_seconds: float) -> None:
-        self._move_seconds = move_seconds
+    def __init__(
+        self, plan: Plan, move_seconds: float, clock: Callable[[], float] = time.monotonic
+    ) -> None:
         self.plan = plan
         self.name = f"shard {plan.name}"
-        self.client: Any = None
-        self.owner: Claim | None = None
+        self.look: Look | None = None
         self.report: Report | None = None
-        self.alerts: list[Alert] = []
-        self.rows: list[WardRow] = []
-        self.rows_heartbeat = 0.0
-        """The shard's clock when `rows` were read."""
-        self.names: dict[str, str] = {}
-        self.missing: list[Part] = []
-        """Earlier files, on nodes that have not returned."""
-        self.watched_at = 0.0
-        """When a ward page last asked."""
+        self.worker: str | None = None
+        """Where it runs, or was last sent."""
         self.problem: str | None = None
-        self._shared = SharedFolder(plan.shared / plan.name)
-        self._future: Any = None
-        self._ran = False
-        self._claimed = self._answered = self._beaten = self._rows_read = -float("inf")
-        """When its owner changed, its process spoke, its file moved on, and its rows were read."""
-        self._heard = time.monotonic()
-        """From when the wait for its node counts."""
+        self.rows: list[WardRow] = []
+        self.alerts: list = []  # type: ignore[type-arg]
+        self.names: dict[str, str] = {}
+        self.rows_heartbeat = self.watched_at = 0.0
+        self._fingerprint = plan.fingerprint()
+        self._move_seconds, self._clock = move_seconds, clock
+        self._ran = self._told_silent = self._home_seen = False
+        self._looked = self._pulsed = self._answered = self._beaten = -math.inf
+        """When the folder was read, the pulse changed, its process spoke, and its file moved on."""
+        self._changed = self._decided = clock()
+        """When it last got an owner or was sent somewhere, and when `where_to_start` last ran."""
+        self._quiet = 0.0
+        """Seconds for which it could have been heard, and was not."""
+        self._pause = 0.0
+        self._unfit: set[str] = set()
+        """The workers that have refused it since it last had a new owner."""
 
     @property
-    def state(self) -> str:
-        """``ok``, ``behind``, ``starting``, ``stale`` (alive, but not storing) or ``silent``."""
-        now = time.monotonic()
-        if self.report is None or now - self._answered > STALE_SECONDS:
+    def owner(self) -> Claim | None:
+        return self.look.owner if self.look else None
+
+    @property
+    def missing(self) -> list[Part]:
+        """Earlier files, on nodes that have not returned."""
+        return self.look.missing if self.look else []
+
+    @property
+    def password(self) -> str | None:
+        """That of its pages. It is an earlier command's, if that one started it."""
+        return self.report.password if self.report else None
+
+    @property
+    def wanted(self) -> Wanted:
+        epochs = (each.epoch for each in (self.owner, self.report) if each)
+        return Wanted(self._fingerprint, max(epochs, default=0))
+
+    @property
+    def sought(self) -> list[Part]:
+        """The files that the workers should look for."""
+        return [*self.missing, *(self.look.parts[-1:] if self.look and not self._heard else [])]
+
+    @property
+    def sees_folder(self) -> bool:
+        return self._clock() - self._looked <= STALE_SECONDS
+
+    @property
+    def _heard(self) -> bool:
+        return self._clock() - self._answered <= _STILL_SECONDS
+
+    @property
+    def condition(self) -> str:
+        """``ok``, ``behind``, ``failed``, ``starting``, ``stale`` (not storing) or ``silent``."""
+        now, report = self._clock(), self.report
+        if report is None or now - self._answered > STALE_SECONDS:
             return "silent" if self._ran else "starting"
-        if self.report.state not in ("ok", "behind", "stale") or self._beaten < self._claimed:
+        if report.state in ("starting", "ended") or self._beaten == -math.inf:
             return "starting"
-        return "stale" if now - self._beaten > STALE_SECONDS else self.report.state
+        return "stale" if now - self._beaten > STALE_SECONDS else report.state
 
     @property
     def running(self) -> bool:
-        return self.state in ("ok", "behind")
+        """Whether what its file says is true of this moment."""
+        return self.condition in ("ok", "behind")
+
+    @property
+    def state(self) -> str:
+        """For ``/healthz``, where a checkpoint that cannot be written counts as not storing."""
+        unsafe = self.running and self.report and not self.report.checkpointing
+        return "stale" if unsafe else self.condition
 
     def status(self) -> InputStatus:
-        """Safe to call from any thread."""
-        state, now = self.state, time.monotonic()
+        """For the fleet's own monitor, which alerts while it is down. Any thread may call it."""
+        condition, now = self.condition, self._clock()
         compiling = not self._ran and now - self._beaten < STALE_SECONDS
-        busy = state == "stale" and now - self._beaten < _BUSY_SECONDS
+        busy = condition == "stale" and now - self._beaten < _BUSY_SECONDS
         if self.running or compiling or busy:
             return InputStatus(self.name, "up")
-        remedy = self.problem or "It is being restarted. Check its node and the scheduler."
-        detail = f"The {self.name} is silent, and its subjects are not being monitored. {remedy}"
-        if state == "stale":
-            detail = f"The {self.name} has stopped storing. Check its disk and the shared folder."
-        return InputStatus(self.name, "down" if self._ran else "waiting", detail)
+        return InputStatus(self.name, "down" if self._ran else "waiting", self.trouble())
 
-    async def tell_changes(self) -> None:
-        """Log each time that it falls silent, and that it is back."""
-        silent = False
-        while True:
-            if not silent and self.state == "silent":
-                silent = True
-                log.warning("The %s is silent, and is being restarted.", self.name)
-            elif silent and self.running and self.owner:
-                silent = False
-                log.info("The %s is back, on node %s.", self.name, self.owner.node)
-            await asyncio.sleep(POLL_SECONDS)
+    def trouble(self) -> str:
+        """What to tell the user while it is not running."""
+        condition = self.condition
+        if condition == "stale":
+            return f"The {self.name} is busy, or has stopped storing. Check its disk."
+        if condition == "starting" and not self.problem:
+            return f"The {self.name} is starting. Its samples wait at the broker."
+        if self._clock() - self._pulsed < STALE_SECONDS and not self.problem:
+            return (
+                f"The {self.name} is running, but its worker does not answer, so its alerts reach "
+                "only the outputs. Check that worker and the scheduler."
+            )
+        remedy = self.problem or "Check its node and the scheduler."
+        return f"The {self.name} is silent, and its subjects may not be monitored. {remedy}"
 
-    def start(self) -> None:
-        """`keep_running` and `follow` do the work of an input's thread."""
+    def see(self, look: Look, asked: float) -> None:
+        """Take in what the shared folder showed."""
+        before, self.look, self._looked = self.look, look, asked
+        if before and before.pulse != look.pulse:
+            self._quiet, self._pulsed = 0.0, asked
+        if before and before.owner != look.owner:
+            self._quiet, self._changed = 0.0, self._clock()
+            self._unfit.clear()
+        if self.report and self.report.epoch < self.wanted.epoch:
+            self.report = None
 
-    stop = close = start
+    def hear(self, address: str, worker: Worker) -> None:
+        """Take in a worker's survey."""
+        name, epoch = self.plan.name, self.wanted.epoch
+        reports = (r for r in worker.survey.reports if r.name == name and r.epoch >= epoch)
+        if report := next(reports, None):
+            self._accept(report, worker.asked)
+            self.worker, self._home_seen = address, True
+        elif address == self.worker and worker.asked > self._changed:
+            self.report = None
+            self.tell(worker.survey.problems.get(name))
 
-    def release(self, subject: str) -> None:
-        """The fleet's own monitor has no subjects."""
-
-    async def _call(self, worker: str, function: Callable[..., Any], *arguments: object) -> Any:
-        """Its result on that worker, or None if there is none in time."""
-        try:
-            call = self.client.run(function, self._shared.path, *arguments, workers=[worker])
-            return (await asyncio.wait_for(call, _CALL_SECONDS))[worker]
-        except Exception:  # A worker or a scheduler that is going raises all sorts.
-            log.debug("No answer from %s", worker, exc_info=True)
-            return None
-
-    async def _call_owner(self, function: Callable[..., Any], *arguments: object) -> Any:
-        owner = self.owner
-        if not (owner and owner.worker):
-            return None
-        return await self._call(owner.worker, function, owner.epoch, *arguments)
-
-    async def _read_owner(self) -> None:
-        with suppress(OSError):  # Without the shared folder, the last owner is still the owner.
-            owner = await asyncio.to_thread(self._shared.owner)
-            if owner != self.owner:
-                self.owner, self.report = owner, None
-                self._heard = self._claimed = time.monotonic()
-
-    async def follow(self) -> None:
-        while True:
-            await self._read_owner()
-            now = time.monotonic()
-            due = _ROWS_SECONDS[now - self.watched_at > _ROWS_SECONDS[1]]
-            last_alert = self.report.last_alert if self.report else -1
-            rows = now - self._rows_read > due
-            if report := await self._call_owner(hosting.report, last_alert, rows):
-                self._accept(report)
-            await asyncio.sleep(POLL_SECONDS)
-
-    def _accept(self, report: Report) -> None:
-        now, before, self.report = time.monotonic(), self.report, report
-        self._answered = now - report.silence
-        self._heard = max(self._heard, self._answered)
-        if before and None not in (report.heartbeat, before.heartbeat):
-            self._beaten = self._beaten if report.heartbeat == before.heartbeat else now
-        if report.alerts is not None:
-            self.alerts = report.alerts
-        if report.rows is not None:
-            self.rows, self.names, self._rows_read = ward_rows(report.rows), report.names, now
-            self.rows_heartbeat = report.heartbeat or 0.0
+    def _accept(self, report: Report, asked: float) -> None:
+        before, self.report = self.report, report
+        self._answered = asked - report.silence
+        if report.silence < _STILL_SECONDS:
+            self._quiet = 0.0
+        if not before or before.epoch != report.epoch:
+            self._beaten = -math.inf
+        elif None not in (report.heartbeat, before.heartbeat):
+            self._beaten = self._beaten if report.heartbeat == before.heartbeat else asked
+        if report.heartbeat is not None:
+            self.alerts, self.names, self.rows = report.alerts, report.names, ward_rows(report.rows)
+            self.rows_heartbeat = report.heartbeat
         if self.running:
-            self._ran, self.problem = True, None
+            self._ran, self.problem, self._pause = True, None, 0.0
 
-    async def keep_running(self) -> None:
-        pause, self._heard = _RESTART_PAUSES[0], time.monotonic()
-        while True:
-            began = time.monotonic()
-            try:
-                await self._run_once()
-            except Exception as error:
-                log.debug("The %s could not be submitted", self.name, exc_info=True)
-                # A scheduler that is away is reported as such, and raises all sorts meanwhile.
-                if self.client.status == "running" and not isinstance(error, OSError):
-                    self._tell(f"Dask would not take it ({error!r}). Check Dask's versions.")
-            steady = time.monotonic() - began > self._move_seconds or not self.problem
-            pause = _RESTART_PAUSES[0] if steady else min(2 * pause, _RESTART_PAUSES[1])
-            await asyncio.sleep(pause)
+    def cluster_restarted(self) -> None:
+        self._home_seen = False
 
-    def _overdue(self) -> bool:
-        return time.monotonic() - self._heard > self._move_seconds
+    def where_to_start(
+        self, workers: Mapping[str, Worker], others: Iterable[str | None]
+    ) -> str | None:
+        """The worker on which to start it now, if any. Call it several times a second.
 
-    async def _run_once(self) -> None:
-        """Submit the shard, and return when it has ended or has been silent for too long."""
-        await self._read_owner()
-        owner, take_over = self.owner, None
-        where: dict[str, Any] = {"workers": [owner.node]} if owner and owner.node else {}
-        if self._overdue():
-            take_over = owner.epoch if owner else None
-            where = {"workers": await self._others(owner) or None}
-        if take_over or not owner:
-            self._heard = time.monotonic() + _LOADING_SECONDS
-        key = f"shard-{self.plan.name}-{secrets.token_hex(4)}"
-        task = partial(hosting.host_shard, self.plan, take_over)
-        future = self._future = self.client.submit(task, key=key, **where)
-        while not (future.done() or self._overdue()):
-            await asyncio.sleep(0.1)
-        if future.status == "finished":
-            self._tell(await asyncio.wait_for(future.result(), _CALL_SECONDS))
-        elif future.status == "error":
-            error = await future.exception()
-            if type(error).__name__ != "KilledWorker":
-                self._tell(f"Its worker failed with {error!r}.")
-        future.release()
+        `others` has the worker of each other shard.
+        """
+        now = self._clock()
+        step, self._decided = min(now - self._decided, _LONGEST_STEP), now
+        self._log_changes()
+        answering = {a: w for a, w in workers.items() if now - w.asked <= STALE_SECONDS}
+        if not (answering and self.look and self.sees_folder):
+            return None
+        self._quiet += step
+        if self._quiet < _STILL_SECONDS or now - self._changed < self._pause:
+            return None
+        candidates = self._candidates(self.look, workers, answering)
+        return min(candidates, key=Counter(others).__getitem__, default=None)
 
-    def _tell(self, problem: str | None) -> None:
+    def _candidates(
+        self, look: Look, workers: Mapping[str, Worker], answering: Mapping[str, Worker]
+    ) -> list[str]:
+        """Those that have its file. Once it has waited long enough for them, any."""
+        if look.parts:
+            home = [a for a, w in answering.items() if w.survey.holds.get(look.parts[-1].id)]
+        else:
+            gathered = len(answering) == len(workers) or self._quiet > _GATHER_SECONDS
+            home = list(answering) if gathered else []
+        self._home_seen |= bool(home)
+        fit_home = [address for address in home if address not in self._unfit]
+        if self._quiet > self._move_seconds * (1 if self._home_seen else COLD_START_PATIENCE):
+            return (
+                fit_home or [a for a in answering if a not in self._unfit] or home or [*answering]
+            )
+        host = workers.get(look.owner.worker) if look.owner else None
+        has_ended = host is None or (host.asked > self._changed and self.report is None)
+        return (fit_home or home) if has_ended else []
+
+    def sent(self, address: str, refusal: str | None) -> None:
+        """A worker has been asked to start it."""
+        self.worker, self._changed = address, self._clock()
+        least, most = _RESTART_PAUSES
+        self._pause = min(most, max(least, 2 * self._pause))
+        if refusal:
+            self._unfit.add(address)
+            self.tell(refusal)
+
+    def tell(self, problem: str | None) -> None:
         if problem and problem != self.problem:
             self.problem = problem
             log.error("The %s cannot run. %s", self.name, problem)
 
-    async def _live_workers(self) -> dict[str, str]:
-        """The host of each worker whose heartbeat goes on."""
-        identity = self.client.scheduler.identity()
-        workers = (await asyncio.wait_for(identity, _CALL_SECONDS))["workers"]
-        newest = max((about["last_seen"] for about in workers.values()), default=0.0)
-        return {
-            address: about["host"]
-            for address, about in workers.items()
-            if newest - about["last_seen"] < _UNSEEN_SECONDS
-        }
-
-    async def _others(self, silent: Claim | None) -> list[str]:
-        """The workers to move to: those of the same node, which has the file, if any live."""
-        workers = await self._live_workers()
-        others = [address for address in workers if not silent or address != silent.worker]
-        return [a for a in others if silent and workers[a] == silent.node] or others
-
-    async def collect_parts(self) -> None:
-        """Ask the nodes for the files that the shard left behind, until each has been returned."""
-
-        def missing() -> list[Part]:
-            ended = [part for part in self._shared.parts() if part.cut]
-            return [part for part in ended if not part.copy_in(self._shared.path).exists()]
-
-        while True:
-            try:
-                self.missing = await asyncio.to_thread(missing)
-                workers = await self._live_workers() if self.missing else {}
-            except Exception:
-                log.debug("Could not look for earlier files", exc_info=True)
-            else:
-                one_a_node = {host: address for address, host in workers.items()}.values()
-                calls = (self._call(w, hosting.return_parts, self.plan.folder) for w in one_a_node)
-                await asyncio.gather(*calls)
-            await asyncio.sleep(_RETURN_SECONDS)
-
-    async def metrics(self) -> bytes | None:
-        """The shard's own ``/metrics``."""
-        text: bytes | None = await self._call_owner(hosting.metrics) if self.running else None
-        return text
-
-    async def shut_down(self) -> None:
-        """After `keep_running` has been cancelled: let the monitor store its end."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_CALL_SECONDS):
-                while self._future is not None and not self._future.done():
-                    await self._read_owner()
-                    await self._call_owner(hosting.stop)
-                    await asyncio.sleep(0.1)
+    def _log_changes(self) -> None:
+        if not self._told_silent and self.condition == "silent":
+            self._told_silent = True
+            log.warning("The %s is silent.", self.name)
+        elif self._told_silent and self.running and self.owner:
+            self._told_silent = False
+            log.info("The %s is back, on node %s.", self.name, self.owner.node)

@@ -13,13 +13,14 @@ from prometheus_client.registry import Collector
 from streamer.core.errors import UserError
 from streamer.core.records import Json
 from streamer.fleet.coordinator import Shard
+from streamer.fleet.steering import Steering
 from streamer.runs import health
 from streamer.session import SessionError
 from streamer.session.reader import Session
 
 OWN_LABEL = "_fleet"
 """In place of a shard's name, on the metrics of the monitor that watches the shards."""
-_WORST_FIRST = ("silent", "stale", "starting", "behind", "ok")
+_WORST_FIRST = ("silent", "failed", "stale", "starting", "behind", "ok")
 
 
 def healthz(shards: Sequence[Shard]) -> tuple[bool, Json]:
@@ -49,10 +50,11 @@ def _own_metrics(path: Path) -> bytes | None:
     return None
 
 
-async def metrics(shards: Sequence[Shard], own_file: Path) -> bytes:
+async def metrics(steering: Steering, own_file: Path) -> bytes:
     """Every shard's metrics, each with the label ``shard``."""
+    shards = steering.shards
     texts = await asyncio.gather(
-        asyncio.to_thread(_own_metrics, own_file), *(shard.metrics() for shard in shards)
+        asyncio.to_thread(_own_metrics, own_file), *map(steering.metrics, shards)
     )
     families = _Families()
     for name, text in zip((OWN_LABEL, *(s.plan.name for s in shards)), texts, strict=True):

@@ -1,31 +1,34 @@
-"""What runs on a Dask worker: the task that hosts a shard, and the answers to the fleet's calls.
+"""What runs on a Dask worker: the fleet's calls, which start its shards and ask how they stand.
 
 A shard's monitor is a child process of the worker. It ends with the worker, has a GIL of its own,
-and cannot delay the worker's heartbeat.
+and cannot delay the worker's heartbeat. It is no Dask task, so it outlives the fleet's command.
 """
 
 import asyncio
+import hashlib
 import logging
 import threading
 import time
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from streamer.core import background
 from streamer.core.children import START_SECONDS, ChildEndedError, ChildProcess
 from streamer.core.errors import UserError
 from streamer.core.records import Alert
-from streamer.fleet.shared import Claim, SharedFolder
+from streamer.fleet.shared import TOKEN_FILE, Claim, Look, SharedFolder
 from streamer.runs import health
 from streamer.session import SessionError, checkpoint
+from streamer.session.parts import Part
 from streamer.session.reader import Session
 from streamer.session.views.ward_list import display_names, ward_rows_json
 from streamer.settings import Settings
 
-TOKEN_FILE = "fleet.token"
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,13 +39,16 @@ class Plan:
     settings: Settings
     folder: Path
     shared: Path
-    token: str
-    """Also in the shared folder, which shows that a node sees the same one."""
     program: str
     """The module that runs the monitor and its pages."""
     password: str | None
     """With which the fleet reads the shard's pages. None for a headless fleet."""
     version: str
+
+    def fingerprint(self) -> str:
+        """A shard that an earlier command started is left running if this is the same."""
+        facts = (self.settings.model_dump_json(), self.folder, bool(self.password), self.version)
+        return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,84 +61,117 @@ class Orders:
     """The worker's certificate and key, which the shard's pages use too."""
 
 
+@dataclass(frozen=True, slots=True)
+class Wanted:
+    """A shard that should be running. A worker stops any other of the same fleet."""
+
+    fingerprint: str
+    epoch: int
+    """An owner from before this one has been replaced."""
+
+
 @dataclass(slots=True)
 class Report:
-    """How a shard stands. What was not asked for, or has not changed, is None."""
+    """How a shard's process stands."""
 
-    silence: float
-    """Seconds since its process last said that it lives."""
-    url: str | None
+    name: str
+    epoch: int
+    silence: float = 0.0
+    """Seconds since it last said that it lives."""
     state: str = "starting"
-    """As in ``/healthz``."""
+    """As in a monitor's ``/healthz``."""
     heartbeat: float | None = None
-    last_alert: int = -1
-    alerts: list[Alert] | None = None
-    rows: str | None = None
+    checkpointing: bool = True
+    url: str | None = None
+    password: str | None = None
+    alerts: list[Alert] = field(default_factory=list)
+    rows: str = "[]"
     names: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Survey:
+    """What a worker has of one fleet."""
+
+    reports: list[Report] = field(default_factory=list)
+    holds: dict[str, bool] = field(default_factory=dict)
+    """By the id of each part that was asked about, whether its file is here."""
+    problems: dict[str, str] = field(default_factory=dict)
+    """By shard, why its last process here could not run."""
 
 
 @dataclass(slots=True)
 class _Hosted:
     child: ChildProcess
+    plan: Plan
+    fingerprint: str
+    epoch: int
     heard: float = field(default_factory=lambda: time.monotonic() + START_SECONDS)
     """It lies in the future while the process loads its libraries, and cannot yet speak."""
-    path: Path | None = None
-    url: str | None = None
+    news: dict[str, Any] = field(default_factory=dict)
+    ended: bool = False
+    stopping: bool = False
 
 
-_hosted: dict[tuple[Path, int], _Hosted] = {}
-"""This worker's shards, by their shared folder and epoch."""
+_hosted: dict[tuple[Path, str], _Hosted] = {}
+"""This worker's latest process of each shard, by the fleet's shared folder and the shard's name."""
 _returning = threading.Lock()
+
+
+async def off_loop(work: Callable[[], T]) -> T:
+    """Not on a pool, which a folder that hangs would use up, and which would hold up the exit."""
+    return await asyncio.wrap_future(background.call("file access", work))
 
 
 def _is_news(record: logging.LogRecord) -> bool:
     """Dask logs every call to a worker, and the fleet makes several a second."""
-    routine = {(call.__name__,) for call in (report, metrics, return_parts)}
+    routine = {(call.__name__,) for call in (survey, metrics, return_parts)}
     return not (str(record.msg).startswith("Run out-of-band") and record.args in routine)
 
 
-def host_shard(plan: Plan, take_over: int | None) -> str | None:
-    """Run a shard until it ends. Returns what went wrong, if it is for the user to mend.
+async def start(plan: Plan, seen: Look, dask_worker: Any = None) -> str | None:
+    """Start a shard here, unless it has shown life since the command's look at it.
 
-    A shard that was last on another node is left alone, unless that epoch is `take_over`: its
-    file is there, and its worker may be about to come back.
+    The call may have been held up for any time. Returns what is wrong with this node, if anything.
     """
-    dask = import_module("distributed")
-    worker = dask.get_worker()
-    logging.getLogger("distributed.worker").addFilter(_is_news)
-    dask.secede()  # The task only waits, so the worker's thread is free for another.
-    if problem := _unfit(plan):
-        return f"Node {worker.ip} {problem}"
-    shared = SharedFolder(plan.shared / plan.name)
-    owner = shared.owner()
-    if owner and owner.node not in ("", worker.ip) and owner.epoch != take_over:
-        return None
-    if (claim := shared.claim(owner, worker.ip, worker.address)) is None:
-        return None
-    key = (shared.path, claim.epoch)
-    hosted = _hosted[key] = _Hosted(ChildProcess(plan.program))
-    try:
-        hosted.child.send(Orders(plan, claim, _certificate(worker)))
-        while True:
-            news = hosted.child.receive()
-            hosted.heard = time.monotonic()
-            if "problem" in news:
-                return str(news["problem"])
-            hosted.path, hosted.url = news.get("path", hosted.path), news.get("url", hosted.url)
-    except ChildEndedError:
-        return None
-    finally:
-        del _hosted[key]
-        hosted.child.stop()
+    worker = dask_worker
+
+    def claim_and_start() -> str | None:
+        if (own := version("entropulse")) != plan.version:
+            return f"has Entropulse {own}, not {plan.version}. Install the same version everywhere."
+        shared = SharedFolder(plan.shared / plan.name)
+        with suppress(OSError):
+            if (plan.shared / TOKEN_FILE).read_text() == seen.token:
+                still = shared.pulse() == seen.pulse
+                claim = shared.claim(seen.owner, worker.ip, worker.address) if still else None
+                if claim:
+                    _host(Orders(plan, claim, _certificate(worker)))
+                return None
+        return f"does not see the shared folder {plan.shared}. Mount it there, at the same path."
+
+    problem = await off_loop(claim_and_start)
+    return problem and f"Node {worker.ip} {problem}"
 
 
-def _unfit(plan: Plan) -> str | None:
-    if (own := version("entropulse")) != plan.version:
-        return f"has Entropulse {own}, not {plan.version}. Install the same version everywhere."
-    with suppress(OSError):
-        if (plan.shared / TOKEN_FILE).read_text() == plan.token:
-            return None
-    return f"does not see the shared folder {plan.shared}. Mount it there, at the same path."
+def _host(orders: Orders) -> None:
+    plan = orders.plan
+    if earlier := _hosted.get((plan.shared, plan.name)):
+        earlier.child.stop()  # If it is frozen, it still holds the file.
+    hosted = _Hosted(ChildProcess(plan.program), plan, plan.fingerprint(), orders.claim.epoch)
+    _hosted[plan.shared, plan.name] = hosted
+
+    def listen() -> None:
+        try:
+            with suppress(ChildEndedError):
+                hosted.child.send(orders)
+                while True:
+                    hosted.news |= hosted.child.receive()
+                    hosted.heard = time.monotonic()
+        finally:
+            hosted.child.stop()
+            hosted.ended = True
+
+    background.start(f"shard {plan.name}", listen)
 
 
 def _certificate(worker: Any) -> tuple[Path, Path | None] | None:
@@ -142,51 +181,64 @@ def _certificate(worker: Any) -> tuple[Path, Path | None] | None:
     return Path(cert), Path(key) if key else None
 
 
-async def report(shared: Path, epoch: int, last_alert: int, rows: bool) -> Report | None:
-    """None if that owner is not running here. Dask calls this and what follows on its own loop."""
-    if (hosted := _hosted.get((shared, epoch))) is None:
-        return None
-    return await asyncio.to_thread(_read_report, hosted, last_alert, rows)
+async def survey(
+    shared: Path, folder: Path, wanted: Mapping[str, Wanted], sought: Sequence[Part]
+) -> Survey:
+    """It does not touch the shared folder, so it is answered while that is away."""
+    logging.getLogger("distributed.worker").addFilter(_is_news)
+
+    def read() -> Survey:
+        found = Survey(holds={part.id: part.is_at(folder / part.name) for part in sought})
+        for (fleet, name), hosted in list(_hosted.items()):
+            if fleet == shared and not hosted.ended:
+                _stop_unless_wanted(hosted, wanted.get(name))
+                found.reports.append(_report(hosted))
+            elif fleet == shared and "problem" in hosted.news:
+                found.problems[name] = hosted.news["problem"]
+        return found
+
+    return await off_loop(read)
 
 
-def _read_report(hosted: _Hosted, last_alert: int, rows: bool) -> Report:
-    answer = Report(max(0.0, time.monotonic() - hosted.heard), hosted.url, last_alert=last_alert)
-    if hosted.path is None:
-        return answer
-    with suppress(SessionError, UserError), Session(hosted.path) as session:
-        answer.state = health.healthz(session)[1]["status"]
-        answer.heartbeat = max((run.heartbeat for run in session.runs()), default=None)
-        if (newest := session.newest("alerts")) != last_alert:
-            answer.last_alert, answer.alerts = newest, session.open_alerts()
-        if rows:
-            answer.rows, answer.names = ward_rows_json(session), display_names(session)
-    return answer
-
-
-async def metrics(shared: Path, epoch: int) -> bytes | None:
-    def read(path: Path) -> bytes:
-        with Session(path) as session:
-            return health.metrics(session)
-
-    hosted = _hosted.get((shared, epoch))
-    return await asyncio.to_thread(read, hosted.path) if hosted and hosted.path else None
-
-
-def stop(shared: Path, epoch: int) -> None:
-    if hosted := _hosted.get((shared, epoch)):
+def _stop_unless_wanted(hosted: _Hosted, wanted: Wanted | None) -> None:
+    right = wanted and wanted.fingerprint == hosted.fingerprint and wanted.epoch <= hosted.epoch
+    if not (right or hosted.stopping or not hosted.news):  # Without news, its orders are unread.
+        hosted.stopping = True
         with suppress(ChildEndedError):
             hosted.child.send("stop")
 
 
-async def return_parts(shared: Path, folder: Path) -> None:
-    """Close, and copy to the shared folder, each file that the shard left on this node."""
+def _report(hosted: _Hosted) -> Report:
+    news, plan = hosted.news, hosted.plan
+    report = Report(plan.name, hosted.epoch, max(0.0, time.monotonic() - hosted.heard))
+    report.checkpointing = news.get("checkpointing", True)
+    report.url, report.password = news.get("url"), plan.password
+    if "path" in news:
+        with suppress(SessionError, UserError), Session(news["path"]) as session:
+            report.state = health.healthz(session)[1]["status"]
+            report.heartbeat = max((run.heartbeat for run in session.runs()), default=None)
+            report.alerts = session.open_alerts()
+            report.rows, report.names = ward_rows_json(session), display_names(session)
+    return report
+
+
+async def metrics(shared: Path, name: str) -> bytes:
+    def read() -> bytes:
+        with Session(_hosted[shared, name].news["path"]) as session:
+            return health.metrics(session)
+
+    return await off_loop(read)
+
+
+async def return_parts(shared: Path, folder: Path, parts: Sequence[Part]) -> None:
+    """Close, and copy to the shard's shared folder, files that it left on this node."""
 
     def close_and_copy() -> None:
         with _returning:
-            for part in SharedFolder(shared).parts():
+            for part in parts:
                 path, copy = folder.resolve() / part.name, part.copy_in(shared)
                 if part.cut and not copy.exists() and part.is_at(path):
                     with suppress(UserError):  # Its old owner is still frozen, and holds it.
                         checkpoint.close_at(path, part.cut, copy)
 
-    await asyncio.to_thread(close_and_copy)
+    await off_loop(close_and_copy)

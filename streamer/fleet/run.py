@@ -1,23 +1,24 @@
 """A fleet's run: the cluster, the shards, and the monitor that watches them."""
 
-import asyncio
 import logging
 import secrets
-import ssl
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import filelock
 
-from streamer.core import background
+from streamer.core.accounts import InputStatus
 from streamer.core.errors import UserError
-from streamer.fleet import cluster
+from streamer.fleet import cluster, names
 from streamer.fleet.coordinator import Shard
-from streamer.fleet.hosting import TOKEN_FILE, Plan
+from streamer.fleet.hosting import Plan
 from streamer.fleet.shard import shard_settings
+from streamer.fleet.shared import TOKEN_FILE, SharedFolder
+from streamer.fleet.steering import Steering
+from streamer.fleet.watched import SHARED_FOLDER, Watched
 from streamer.runs.monitor.run import Monitor
 from streamer.session.database import SUFFIX
 from streamer.settings import Settings
@@ -47,16 +48,16 @@ def check_fleet(settings: Settings) -> None:
 
 @contextmanager
 def planned(settings: Settings, program: str, *, pages: bool) -> Iterator[list[Shard]]:
-    """The shards, none yet running. Meanwhile no other fleet can use the shared folder."""
+    """The shards, none yet started. Meanwhile no other fleet can use the shared folder."""
     check_fleet(settings)
-    fleet, token = settings.fleet, secrets.token_hex(16)
+    fleet = settings.fleet
     shared = fleet.shared.resolve()
     lock = filelock.FileLock(shared / "fleet.lock")
     try:
         fleet.folder.mkdir(parents=True, exist_ok=True)
         shared.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
-        (shared / TOKEN_FILE).write_text(token)
+        _prepare(shared, [shard.name for shard in fleet.shards])
     except filelock.Timeout:
         raise UserError(
             f"Another fleet is using {shared}. Stop it, or set another shared in [fleet]."
@@ -70,15 +71,27 @@ def planned(settings: Settings, program: str, *, pages: bool) -> Iterator[list[S
 
     def shard(each: ShardSettings) -> Shard:
         its_own = shard_settings(settings, each)
-        plan = Plan(each.name, its_own, fleet.folder, shared, token, program, password, own)
+        plan = Plan(each.name, its_own, fleet.folder, shared, program, password, own)
         return Shard(plan, fleet.move_seconds)
 
     try:
         yield [shard(each) for each in fleet.shards]
     finally:
-        with suppress(OSError):  # A task that is still queued then finds that it is too late.
-            (shared / TOKEN_FILE).unlink()
-        lock.release()
+        with suppress(OSError):
+            lock.release()
+
+
+def _prepare(shared: Path, shards: list[str]) -> None:
+    """Make the shards' folders, and end those shards that the configuration no longer has."""
+    for name in (*shards, names.FOLDER):
+        (shared / name).mkdir(exist_ok=True)
+    (shared / TOKEN_FILE).write_text(secrets.token_hex(16))
+    gone = [path.parent for path in shared.glob("*/owner-1.json") if path.parent.name not in shards]
+    for path in gone:
+        if SharedFolder(path).retire():
+            log.warning("The shard %s is no longer in the configuration, so it stops.", path.name)
+    if gone:
+        names.free(shared, [path.name for path in gone])
 
 
 def own_file(settings: Settings) -> Path:
@@ -87,19 +100,27 @@ def own_file(settings: Settings) -> Path:
 
 def watching_monitor(settings: Settings, shards: list[Shard]) -> Monitor:
     """A monitor whose inputs are the shards: it stores and delivers the alerts about them."""
+
+    def folder() -> InputStatus:
+        trouble = (
+            f"The command cannot read the shared folder {shards[0].plan.shared}, so no shard can "
+            "be started or moved. Check that it is mounted."
+        )
+        if all(shard.sees_folder for shard in shards):
+            return InputStatus(SHARED_FOLDER, "up")
+        return InputStatus(SHARED_FOLDER, "down" if shards[0].look else "waiting", trouble)
+
     outputs = settings.outputs.model_copy(update={"lsl": False})
     own = Settings(outputs=outputs, session=settings.session, monitor=settings.monitor)
-    return Monitor(own, own_file(settings), more_inputs=shards)
+    watched = [Watched(status) for status in (folder, *(shard.status for shard in shards))]
+    return Monitor(own, own_file(settings), more_inputs=watched)
 
 
 @asynccontextmanager
 async def running(
     shards: list[Shard], settings: Settings, scheduler: str | None, workers: int
-) -> AsyncIterator[ssl.SSLContext | None]:
-    """Keep the shards running, on that `scheduler` or else on so many local `workers`.
-
-    It gives the cluster's TLS context, if it has one, with which to reach the shards' pages.
-    """
+) -> AsyncIterator[Steering]:
+    """Keep the shards running, on that `scheduler` or else on so many local `workers`."""
     async with AsyncExitStack() as stack:
         if scheduler is None:
             local = await stack.enter_async_context(
@@ -107,37 +128,10 @@ async def running(
             )
             scheduler = str(local.scheduler_address)
         options = cluster.client_options(scheduler, settings.fleet) | {"asynchronous": True}
+        steering = Steering(shards)
         try:
-            await _connect(shards, options)
+            await steering.start(partial(cluster.distributed().Client, **options))
         except OSError as error:
             raise cluster.unreachable(scheduler, error) from None
-        jobs = [
-            job()
-            for s in shards
-            for job in (s.keep_running, s.follow, s.collect_parts, s.tell_changes)
-        ]
-        tasks = [background.task("fleet", job) for job in (*jobs, _stay_connected(shards, options))]
-        try:
-            yield shards[0].client.connection_args.get("ssl_context")
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*(shard.shut_down() for shard in shards))
-            with suppress(Exception):  # The scheduler may have gone.
-                await asyncio.wait_for(shards[0].client.close(), 2)
-
-
-async def _connect(shards: list[Shard], options: dict[str, Any]) -> None:
-    client = await cluster.distributed().Client(**options)
-    for shard in shards:
-        shard.client = client
-
-
-async def _stay_connected(shards: list[Shard], options: dict[str, Any]) -> None:
-    """Dask's client gives up on a scheduler that stays away. The fleet does not."""
-    while True:
-        await asyncio.sleep(1)
-        if shards[0].client.status in ("closed", "failed"):
-            with suppress(OSError):
-                await _connect(shards, options)
-                log.info("The scheduler is back.")
+        stack.push_async_callback(steering.stop)
+        yield steering

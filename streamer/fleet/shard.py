@@ -1,21 +1,27 @@
 """What makes a monitor a shard: its settings, its choice of file, and its checkpoints."""
 
 import logging
-import os
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from streamer.core.errors import UserError
 from streamer.core.events import Command
 from streamer.core.records import Json, Marker
+from streamer.fleet.link import FolderLink, ShardNaming
 from streamer.fleet.shared import Claim, SharedFolder
+from streamer.fleet.watched import Watched
+from streamer.runs.monitor.run import Monitor
 from streamer.session import SessionError, checkpoint, database, requests
 from streamer.session.parts import Part, dump_parts
+from streamer.session.recorder import Recorder
+from streamer.session.retention import Retention
+from streamer.session.shard_names import store_names, stored_subjects
 from streamer.session.update import Update
 from streamer.session.writer import SessionWriter
 from streamer.settings import Settings
@@ -25,7 +31,8 @@ log = logging.getLogger(__name__)
 
 RELEASE_SECONDS = 5.0
 """An earlier owner on this node that holds the file for longer than this is frozen."""
-_RETRY_SECONDS = 0.5
+_PATIENCE_SECONDS = 0.25
+"""How long a commit waits for its checkpoint, before the file goes on ahead of it."""
 
 
 def shard_settings(settings: Settings, shard: ShardSettings) -> Settings:
@@ -46,8 +53,18 @@ def shard_settings(settings: Settings, shard: ShardSettings) -> Settings:
             "status_topic": f"{out.status_topic}/{shard.name}",
         }
         outputs = outputs.model_copy(update={"mqtt": out.model_copy(update=names)})
-    return settings.model_copy(
-        update={"mqtt": [mqtt], "outputs": outputs, "fleet": FleetSettings()}
+    fleet = FleetSettings(same_subjects=settings.fleet.same_subjects)
+    return settings.model_copy(update={"mqtt": [mqtt], "outputs": outputs, "fleet": fleet})
+
+
+def shard_monitor(settings: Settings, link: FolderLink, parts: list[Part]) -> Monitor:
+    return Monitor(
+        settings,
+        Path(parts[-1].path),
+        more_inputs=[Watched(link.status)],
+        open_writer=partial(CheckpointingWriter, link, parts),
+        make_recorder=partial(CheckpointingRecorder, link),
+        naming=ShardNaming(link),
     )
 
 
@@ -60,15 +77,6 @@ class Ownership:
     """On this node's own disk."""
     shared: SharedFolder
     claim: Claim
-
-    def leave_if_superseded(self) -> None:
-        if self.shared.superseded(self.claim):
-            self._leave()
-
-    def _leave(self) -> NoReturn:
-        """At once: an orderly end would acknowledge messages and send records."""
-        log.warning("It has been started elsewhere, and stops here.")
-        os._exit(0)
 
     def prepare_file(self) -> list[Part]:
         """The shard's parts. The last is on this node, and is the one to resume."""
@@ -124,39 +132,61 @@ def _is_released(path: Path) -> bool:
 
 
 class CheckpointingWriter(SessionWriter):
-    """A write returns, and its messages are acknowledged, only once the checkpoint has it."""
+    """After each commit, it hands the link an entry for the checkpoint."""
 
-    def __init__(self, ownership: Ownership, parts: list[Part], path: Path, **meta: Any) -> None:
+    def __init__(self, link: FolderLink, parts: list[Part], path: Path, **meta: Any) -> None:
+        """Returns once the checkpoint names this file, which a successor could else not find."""
         super().__init__(path, **meta)
         self.upgrade()
-        self._ownership, self._parts = ownership, parts
+        self._link, self._parts = link, parts
         self._checkpointer = checkpoint.Checkpointer(self.db)
+        self._renamed: dict[str, str] | None = None
+        self._submit_whole()
+        while not link.wait(_PATIENCE_SECONDS):
+            time.sleep(_PATIENCE_SECONDS)
+            if link.needs_whole:
+                self._submit_whole()
 
     def write(self, updates: Sequence[Update]) -> None:
-        self._ownership.leave_if_superseded()
+        link = self._link
+        link.names.ask(channel.subject for update in updates for channel in update.channels)
+        self._store_names()
         super().write(updates)
         # A command can change baselines, stays and names. Those are in a whole entry only.
-        whole = any(
+        whole = link.needs_whole or any(
             isinstance(event, Command) and event.alert is None
             for update in updates
             for event in update.events
         )
-        since = min(update.now for update in updates)
-        # To raise would have the updates written twice. While this waits, the recorder reports
-        # a disk that does not answer, and monitoring goes on.
-        for attempt in count():
-            try:
-                self._save(None if whole or attempt else self._checkpointer.changes(since))
-                break
-            except (OSError, SessionError) as error:
-                if not attempt:
-                    log.error("Cannot write the checkpoint (%s). Check the shared folder.", error)
-                time.sleep(_RETRY_SECONDS)
-        self._ownership.leave_if_superseded()
+        try:
+            if link.is_failing:
+                link.skip()
+            elif not whole and (entry := self._checkpointer.changes(min(u.now for u in updates))):
+                link.submit(entry)
+            else:
+                self._submit_whole()
+        except SessionError:  # To raise would have the updates written twice.
+            log.debug("Could not make an entry for the checkpoint", exc_info=True)
+            link.skip()
+        link.wait(_PATIENCE_SECONDS)
 
-    def _save(self, changes: str | None) -> None:
-        shared, claim = self._ownership.shared, self._ownership.claim
-        if changes is None:
-            shared.begin_checkpoint(claim, self._parts, self._checkpointer.whole())
-        else:
-            shared.extend_checkpoint(claim, changes)
+    def _submit_whole(self) -> None:
+        self._link.names.ask(stored_subjects(self.db))
+        self._link.submit(self._checkpointer.whole(), self._parts)
+
+    def _store_names(self) -> None:
+        """For the pages and the exports, which know only the file."""
+        if (renamed := self._link.names.renamed.copy()) != self._renamed:
+            store_names(self.db, renamed)
+            self._renamed = renamed
+
+
+class CheckpointingRecorder(Recorder):
+    """Messages are acknowledged only once the checkpoint has them too."""
+
+    def __init__(self, link: FolderLink, writer: SessionWriter, retention: Retention) -> None:
+        super().__init__(writer, retention)
+        self._link = link
+
+    def submit(self, update: Update, on_stored: Iterable[Callable[[], None]] = ()) -> None:
+        super().submit(update, [partial(self._link.when_saved, each) for each in on_stored])

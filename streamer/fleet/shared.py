@@ -8,6 +8,7 @@ that the successor reads, wherever the old owner was frozen.
 
 import json
 import os
+import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,17 +17,35 @@ from pathlib import Path
 from streamer.core.records import Json, to_json
 from streamer.session.parts import CATALOGUE, Part, dump_parts, load_parts
 
+TOKEN_FILE = "fleet.token"
+"""Each command writes a new one. A node that reads the same text sees the same folder."""
+
 
 @dataclass(frozen=True, slots=True)
 class Claim:
     epoch: int
     node: str = ""
-    """The host of its worker. This and the next are empty while the claim is being written."""
+    """The host of its worker. This and the next are empty for a claim that only ends the last."""
     worker: str = ""
 
 
+@dataclass(frozen=True, slots=True)
+class Look:
+    """What the shared folder showed of a shard."""
+
+    owner: Claim | None
+    pulse: str
+    parts: list[Part]
+    missing: list[Part]
+    """The earlier parts of which it has no copy."""
+    token: str
+
+
 class SharedFolder:
-    """The files of one shard. It keeps no state, so any process and thread may use one."""
+    """The files of one shard. It keeps no state, so any process and thread may use one.
+
+    A folder that is not mounted raises `OSError`, and is never taken for an empty one.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -35,8 +54,13 @@ class SharedFolder:
         return self.path / f"{kind}-{epoch}.json"
 
     def _epochs(self, kind: str) -> list[int]:
-        numbers = (path.stem.removeprefix(f"{kind}-") for path in self.path.glob(f"{kind}-*.json"))
+        numbers = (path.stem.removeprefix(f"{kind}-") for path in self.path.iterdir())
         return sorted(int(number) for number in numbers if number.isdecimal())
+
+    def look(self) -> Look:
+        owner, pulse, parts = self.owner(), self.pulse(), self.parts()
+        missing = [part for part in parts if part.cut and not part.copy_in(self.path).exists()]
+        return Look(owner, pulse, parts, missing, (self.path.parent / TOKEN_FILE).read_text())
 
     def owner(self) -> Claim | None:
         """The latest claim, whether or not its worker still lives."""
@@ -50,15 +74,34 @@ class SharedFolder:
     def claim(self, after: Claim | None, node: str, worker: str) -> Claim | None:
         """Become the owner that follows `after`. None if another was quicker."""
         claim = Claim(after.epoch + 1 if after else 1, node, worker)
-        self.path.mkdir(exist_ok=True)
         try:
-            _write(self._file("owner", claim.epoch), "x", to_json({"node": node, "worker": worker}))
+            write_line(
+                self._file("owner", claim.epoch), "x", to_json({"node": node, "worker": worker})
+            )
         except FileExistsError:
             return None
         return claim
 
     def superseded(self, claim: Claim) -> bool:
-        return self._file("owner", claim.epoch + 1).exists()
+        if self._file("owner", claim.epoch + 1).exists():
+            return True
+        self._file("owner", claim.epoch).stat()
+        return False
+
+    def retire(self) -> bool:
+        """Make its owner stop, wherever that is. False if it had none."""
+        owner = self.owner()
+        return bool(owner and owner.node and self.claim(owner, "", ""))
+
+    def pulse(self) -> str:
+        """Some text that keeps changing while the shard lives."""
+        try:
+            return (self.path / "pulse").read_text()
+        except FileNotFoundError:
+            return ""
+
+    def beat(self) -> None:
+        (self.path / "pulse").write_text(secrets.token_hex(8))
 
     def parts(self) -> list[Part]:
         try:
@@ -87,15 +130,15 @@ class SharedFolder:
 
     def extend_checkpoint(self, claim: Claim, entry: str) -> None:
         """Raises `OSError` if the checkpoint has gone, as entries alone would be of no use."""
-        _write(self._file("checkpoint", claim.epoch), "r+", entry)
+        write_line(self._file("checkpoint", claim.epoch), "r+", entry)
 
     def _replace(self, claim: Claim, path: Path, text: str) -> None:
         draft = self.path / f"draft-{claim.epoch}"
-        _write(draft, "w", text)
+        write_line(draft, "w", text)
         draft.replace(path)
 
 
-def _write(path: Path, mode: str, line: str) -> None:
+def write_line(path: Path, mode: str, line: str) -> None:
     """Add a line, and return once other nodes can read it."""
     with path.open(f"{mode}b") as file:
         file.seek(0, os.SEEK_END)

@@ -46,7 +46,7 @@ class Part:
     def is_at(self, path: Path) -> bool:
         try:
             return database.is_session(path) and meta_of(path).get("part") == self.id
-        except (sqlite3.Error, UserError):
+        except (sqlite3.Error, UserError, OSError):
             return False
 
     def missing(self) -> str:
@@ -72,35 +72,53 @@ def shard_of(path: Path) -> tuple[str, float] | None:
     return (meta["title"], meta["origin"]) if "part" in meta else None
 
 
+def reachable(path: Path, *, later: bool = True) -> list[tuple[Part, Path | None]]:
+    """Each part of the shard's session, oldest first, and where it can be read, if anywhere.
+
+    It is empty for a file that is no shard's. Without `later`, it ends with this file.
+    """
+    if shard_of(path) is None:
+        return []
+    meta = meta_of(path)
+    shared, parts = Path(meta["shared"]), load_parts(meta["parts"])
+    with suppress(OSError, ValueError):  # The file itself knows only the parts before it.
+        newer = load_parts((shared / CATALOGUE).read_text()) if later else []
+        if meta["part"] in [part.id for part in newer]:
+            parts = newer
+    found = []
+    for part in parts:
+        places = (path, path.with_name(part.name), Path(part.path), part.copy_in(shared))
+        found.append((part, next(filter(part.is_at, places), None)))
+    return found
+
+
+def latest_part(path: Path) -> Path:
+    """`path`, or the newest file of the same shard that can be reached."""
+    found = reachable(path)
+    for part in (part for part, place in found if place is None):
+        log.warning("%s. It is left out.", part.missing())
+    return next((place for _, place in reversed(found) if place), path)
+
+
 @contextmanager
 def whole_session(path: Path, subject: str | None = None) -> Iterator[Path]:
     """`path`, or for one of a shard's several files, a temporary file that joins them all.
 
     A part that cannot be found is logged, and marked in the joined file. With a `subject`, only
-    that one's signals and readings are copied.
+    that one's signals and readings are copied. Without one, subjects have their names in the fleet.
     """
-    if shard_of(path) is None:
+    found = reachable(path)
+    meta = meta_of(path) if found else {}
+    names = {} if subject else meta.get("names", {})
+    if len(found) <= 1 and not names:
         yield path
         return
-    meta = meta_of(path)
-    shared, parts = Path(meta["shared"]), load_parts(meta["parts"])
-    with suppress(OSError, ValueError):  # The file itself knows only the parts before it.
-        newer = load_parts((shared / CATALOGUE).read_text())
-        if meta["part"] in [part.id for part in newer]:
-            parts = newer
-    if len(parts) == 1:
-        yield path
-        return
-    found = []
-    for part in parts:
-        places = (path, path.with_name(part.name), Path(part.path), part.copy_in(shared))
-        found.append((part, next(filter(part.is_at, places), None)))
     with tempfile.TemporaryDirectory() as folder:
         joined = Path(folder, f"{meta['title']}{database.SUFFIX}")
         try:
             database.create(joined, {key: meta[key] for key in ("origin", "title", "simulated")})
             with closing(database.connect(joined, write=True)) as db:
-                _join(db, found, meta["origin"], subject)
+                _join(db, found, meta["origin"], subject, names)
         except sqlite3.Error as error:
             raise UserError(
                 f"Cannot join the files of {path} ({error}). Set TMPDIR to a folder with room."
@@ -109,7 +127,11 @@ def whole_session(path: Path, subject: str | None = None) -> Iterator[Path]:
 
 
 def _join(
-    db: sqlite3.Connection, found: list[tuple[Part, Path | None]], origin: float, only: str | None
+    db: sqlite3.Connection,
+    found: list[tuple[Part, Path | None]],
+    origin: float,
+    only: str | None,
+    names: dict[str, str],
 ) -> None:
     db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
     cuts = [dict.fromkeys(NUMBERED, 0), *(part.cut for part, _ in found)]
@@ -120,6 +142,8 @@ def _join(
                 for table in ("channels", "stays", "states", "inputs"):
                     db.execute(f"INSERT INTO {table} SELECT * FROM part.{table}")
             break
+    for table, column in (("channels", "subject"), ("states", "subject"), ("stays", "name")):
+        db.executemany(f"UPDATE {table} SET {column} = ?2 WHERE {column} = ?1", names.items())
     for (part, path), before in zip(found, cuts, strict=False):
         if path:
             cut = part.cut or dict.fromkeys(NUMBERED, 2**62)

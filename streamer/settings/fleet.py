@@ -39,6 +39,9 @@ class FleetSettings(Table):
     """A folder that the fleet command and every node reach by the same path."""
     move_seconds: float = Field(default=20, ge=5, le=3600)
     """How long a silent shard waits for its own node, which has its file, before it is moved."""
+    same_subjects: bool = False
+    """A name means the same person in every shard. Without it, the second shard to have a subject
+    bed1 calls it "bed1 (SHARD)"."""
     ca_file: Path | None = None
     """The certificate (PEM) of the authority that signed the cluster's, for a tls:// scheduler."""
     cert_file: Path | None = None

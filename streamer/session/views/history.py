@@ -3,10 +3,15 @@
 import json
 import math
 from dataclasses import dataclass
+from operator import itemgetter
+from typing import TypeVar
 
 from streamer.core.markers import in_force
 from streamer.core.records import Alert, Marker, alert_from
 from streamer.session.reader import Session
+from streamer.session.views.earlier import rows_of_stay
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,30 +46,36 @@ def episodes(
     session: Session, subject: str, until: float = math.inf, most: int = -1
 ) -> list[Episode]:
     """The last `most` alerts raised up to `until`, oldest first."""
-    rows = session.db.execute(
-        """SELECT record FROM alerts WHERE alert IN (
-               SELECT alert FROM alerts WHERE subject = ? AND state = 'raised' AND t <= ?
-               ORDER BY t DESC LIMIT ?)
-           ORDER BY id""",
-        (subject, until, most),
-    ).fetchall()
+    rows = rows_of_stay(
+        session,
+        """SELECT id, record FROM alerts WHERE alert IN (
+               SELECT alert FROM alerts WHERE subject = :subject AND t <= :until
+               GROUP BY alert ORDER BY min(t) DESC LIMIT :most)""",
+        {"subject": subject, "until": until, "most": most},
+    )
     steps: dict[str, list[Alert]] = {}
-    for row in rows:
-        alert = alert_from(json.loads(row[0]) | {"subject": subject})
+    for _, record in sorted(dict(map(tuple, rows)).items()):  # An open one is in two files.
+        alert = alert_from(json.loads(record) | {"subject": subject})
         steps.setdefault(alert.id, []).append(alert)
-    return [Episode(each) for each in steps.values()]
+    return _last([Episode(each) for each in steps.values()], most)
 
 
 def markers(
     session: Session, subject: str, until: float = math.inf, most: int = -1
 ) -> list[Marker]:
     """The last `most` of the subject's and of everyone's, up to `until`, oldest first."""
-    rows = session.db.execute(
-        """SELECT subject, t, text, source, duration FROM markers
-           WHERE subject IN (?, '') AND t <= ? ORDER BY t DESC, id DESC LIMIT ?""",
-        (subject, until, most),
-    ).fetchall()
-    return in_force(Marker(*row) for row in reversed(rows))
+    rows = rows_of_stay(
+        session,
+        """SELECT subject, t, text, source, duration, id FROM markers
+           WHERE subject IN (:subject, '') AND t <= :until ORDER BY t DESC, id DESC LIMIT :most""",
+        {"subject": subject, "until": until, "most": most},
+    )
+    rows = _last(sorted(rows, key=itemgetter("t", "id")), most)
+    return in_force(Marker(row[0] and subject, *row[1:-1]) for row in rows)
+
+
+def _last(items: list[T], most: int) -> list[T]:
+    return items if most < 0 else items[max(0, len(items) - most) :]
 
 
 def newest_marker(session: Session) -> int:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from algorithms.jit import Floats
 from streamer.core.records import Json
 from streamer.measures import Measure
 from streamer.session.reader import Session
+from streamer.session.views.earlier import rows_of_stay
 
 _BASELINE_CURVES = 25
 _BASELINE_SEARCH = 20_000
@@ -16,22 +18,22 @@ _BASELINE_SEARCH = 20_000
 
 def reading_at(session: Session, channel: int, t: float = math.inf) -> Json | None:
     """A channel's last reading up to `t`."""
-    query = "SELECT record FROM readings WHERE channel = ? AND t <= ? ORDER BY t DESC LIMIT 1"
-    return _record(session, query, channel, t)
+    query = "SELECT record FROM readings WHERE channel = :id AND t <= :t ORDER BY t DESC LIMIT 1"
+    return _record(rows_of_stay(session, query, {"id": channel, "t": t})[-1:])
 
 
 def reading_after(session: Session, channel: int, t: float) -> Json | None:
-    query = "SELECT record FROM readings WHERE channel = ? AND t > ? ORDER BY t LIMIT 1"
-    return _record(session, query, channel, t)
+    query = "SELECT record FROM readings WHERE channel = :id AND t > :t ORDER BY t LIMIT 1"
+    return _record(rows_of_stay(session, query, {"id": channel, "t": t}))
 
 
 def synchrony_at(session: Session, subject: str, t: float = math.inf) -> Json | None:
-    query = "SELECT record FROM synchrony WHERE subject = ? AND t <= ? ORDER BY t DESC LIMIT 1"
-    return _record(session, query, subject, t)
+    query = """SELECT record FROM synchrony WHERE subject = :subject AND t <= :t
+               ORDER BY t DESC LIMIT 1"""
+    return _record(rows_of_stay(session, query, {"subject": subject, "t": t})[-1:])
 
 
-def _record(session: Session, query: str, owner: int | str, t: float) -> Json | None:
-    rows = session.db.execute(query, (owner, t)).fetchall()
+def _record(rows: list[Any]) -> Json | None:
     return json.loads(rows[0][0]) if rows else None
 
 

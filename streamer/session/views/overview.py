@@ -14,6 +14,8 @@ from streamer.core.records import Alert, alert_from
 from streamer.measures import BUILT_IN, Measure
 from streamer.measures.kinds import KINDS
 from streamer.session.reader import Session, StoredChannel, StoredRun
+from streamer.session.shard_names import fleet_names
+from streamer.session.views.earlier import first_times
 from streamer.session.views.timeline import Timeline
 from streamer.settings import Settings
 from streamer.settings.stays import Stay
@@ -56,6 +58,10 @@ class SubjectOverview:
     """Seconds since each channel's latest samples came."""
     quiet: set[str] = field(default_factory=set)
     """The channels whose data has stopped."""
+    fleet_name: str | None = None
+    """Its name in a fleet, where another shard has one of the same name."""
+    began: float | None = None
+    """When it began in an earlier file of its shard."""
 
     @property
     def name(self) -> str:
@@ -64,7 +70,8 @@ class SubjectOverview:
     @property
     def label(self) -> str:
         """What the pages call the subject."""
-        return self.settings.display_name or self.stay.name
+        shard = (self.fleet_name or "").removeprefix(self.name)
+        return (self.settings.display_name or self.name) + shard
 
     @property
     def discharged(self) -> bool:
@@ -76,7 +83,8 @@ class SubjectOverview:
 
     @property
     def first_t(self) -> float:
-        return min((c.first_t for c in self.channels if c.first_t is not None), default=0.0)
+        times = (self.began, *(stored.first_t for stored in self.channels))
+        return min((t for t in times if t is not None), default=0.0)
 
     @property
     def last_t(self) -> float:
@@ -249,6 +257,7 @@ class OverviewReader:
         for name, stay in stays.items():
             if stay.until is None and name not in ward:
                 ward[name] = SubjectOverview(stay, stay.settings(settings))
+        _place_in_fleet(session, subjects | ward)
         for alert in alerts:
             if alert.subject in ward:
                 ward[alert.subject].alerts.append(alert)
@@ -315,6 +324,13 @@ def _by_subject(
             subjects[name] = SubjectOverview(stay, stay.settings(settings))
         subjects[name].channels.append(stored)
     return subjects
+
+
+def _place_in_fleet(session: Session, subjects: dict[str, SubjectOverview]) -> None:
+    names, began = fleet_names(session.db), first_times(session)
+    for name, subject in subjects.items() if names or began else ():
+        subject.fleet_name = names.get(name)
+        subject.began = min((began[c.id] for c in subject.channels if c.id in began), default=None)
 
 
 def _longest_usual_pause(arrivals: deque[float]) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from algorithms.jit import Floats
 from streamer.measures import BUILT_IN, Measure
 from streamer.session.reader import Session
+from streamer.session.views.earlier import rows_of_stay
 
 _LONGEST_IN_DETAIL = 3 * 3600.0
 """Seconds. Longer spans are drawn from the summaries of whole minutes."""
@@ -93,6 +95,11 @@ def _step(span: float, points: int, coarse: bool) -> float:
     return unit * 2.0 ** max(0, math.ceil(math.log2(max(span, 1e-3) / points / unit)))
 
 
+def _steps(session: Session, query: str, bounds: dict[str, Any]) -> list[Any]:
+    """In order of time, though a shard's files may overlap by a moment."""
+    return sorted(rows_of_stay(session, query, bounds), key=itemgetter(0))
+
+
 def trend(
     session: Session, channel: int, measure: Measure, start: float, end: float, points: int = 900
 ) -> Trend:
@@ -109,14 +116,14 @@ def trend(
         quality="quality" if measure.trust == "own" else measure.trust,
     )
     bounds = {"channel": channel, "start": start, "end": end, "step": step}
-    return _trend_of(session.db.execute(query, bounds).fetchall(), measure, step)
+    return _trend_of(_steps(session, query, bounds), measure, step)
 
 
 def synchrony_trend(session: Session, subject: str, start: float, end: float, points: int) -> Trend:
     step, name = _step(end - start, points, coarse=False), "synchrony"
     query = _WITH_LEVELS.format(steps=_FROM_SYNCHRONY, table=name, m=name, quality="quality")
     bounds = {"subject": subject, "start": start, "end": end, "step": step}
-    return _trend_of(session.db.execute(query, bounds).fetchall(), BUILT_IN[name], step)
+    return _trend_of(_steps(session, query, bounds), BUILT_IN[name], step)
 
 
 def _trend_of(rows: list[Any], measure: Measure, step: float) -> Trend:
@@ -176,7 +183,7 @@ def means(
     lines = []
     for channel in channels:
         query = f"SELECT t, mean FROM ({steps}) ORDER BY t"
-        rows = session.db.execute(query, bounds | {"channel": channel}).fetchall()
+        rows = _steps(session, query, bounds | {"channel": channel})
         t, mean = np.array([tuple(row) for row in rows], float).reshape(-1, 2).T
         pauses = np.diff(t)
         breaks = np.flatnonzero(pauses > 4 * (np.median(pauses) if len(pauses) else 0)) + 1

@@ -9,53 +9,15 @@ from paho.mqtt.client import topic_matches_sub
 from streamer.core.addresses import covering
 from streamer.core.events import Command
 from streamer.core.records import Marker
-from streamer.fleet import shard
-from streamer.fleet.shard import CheckpointingWriter, Ownership
 from streamer.fleet.shared import SharedFolder
 from streamer.session import checkpoint, requests
 from streamer.session.parts import whole_session
 from streamer.session.reader import Session
 from streamer.session.update import Update
 from streamer.session.writer import SessionWriter
-from streamer.settings import Settings
+from tests.streamer.fleet.conftest import LeftError, beat
 from tests.support.fleet import stored
-from tests.support.sessions import BEATS, alert, beats, reading
-
-
-class LeftError(BaseException):
-    """In place of the end of the process."""
-
-
-@pytest.fixture
-def own(tmp_path, monkeypatch):
-    """Claims the shard for a node, and opens its file."""
-
-    def leave(_):
-        raise LeftError
-
-    monkeypatch.setattr(Ownership, "_leave", leave)
-    monkeypatch.setattr(shard, "RELEASE_SECONDS", 0.2)
-    shared, writers = SharedFolder(tmp_path / "north"), []
-
-    def own(node):
-        claim = shared.claim(shared.owner(), node, "")
-        ownership = Ownership("north", tmp_path / node, shared, claim)
-        parts = ownership.prepare_file()
-        path = tmp_path / node / parts[-1].name
-        writers.append(CheckpointingWriter(ownership, parts, path, origin=None))
-        writers[-1].begin_run("live", Settings(), 0.0)
-        return writers[-1]
-
-    own.shared = shared
-    yield own
-    for writer in writers:
-        writer.close()
-
-
-def beat(n, *records):
-    return Update(
-        n, [beats([n], [800 + n])], [reading(n, BEATS), *records], positions={"p": {"n": n}}
-    )
+from tests.support.sessions import alert
 
 
 def test_only_one_claims_an_epoch(own):

@@ -1,0 +1,76 @@
+"""Reads a shard's earlier files beside its latest, so that a view shows the whole stay.
+
+Row ids carry on from file to file, so a channel has the same id in each. Any other session has no
+earlier files, and is read alone.
+"""
+
+import math
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from streamer.core.errors import UserError
+from streamer.session.parts import reachable
+from streamer.session.reader import Session
+
+_RETRY_SECONDS = 3.0
+"""How often a file that is out of reach is looked for."""
+
+
+@dataclass(slots=True)
+class _Opened:
+    files: list[Session] = field(default_factory=list)
+    due: float = -math.inf
+
+
+_opened: WeakKeyDictionary[Session, _Opened] = WeakKeyDictionary()
+
+
+def earlier(session: Session) -> list[Session]:
+    """Those that can be reached, oldest first. They stay open for as long as `session` exists."""
+    opened = _opened.setdefault(session, _Opened())
+    if time.monotonic() > opened.due:
+        opened.due = time.monotonic() + _RETRY_SECONDS
+        with suppress(OSError, UserError):
+            paths = [path for _, path in reachable(session.path, later=False)[:-1]]
+            opened.files = [Session(path) for path in paths if path]
+            opened.due = math.inf if all(paths) else opened.due
+    return opened.files
+
+
+def rows_of_stay(session: Session, query: str, values: dict[str, Any]) -> list[Any]:
+    """The query's rows from each file in turn. A ``:subject`` is named as that file knows it."""
+    rows: list[Any] = []
+    for file, own in _files(session, values):
+        try:
+            rows += file.db.execute(query, own).fetchall()
+        except sqlite3.Error:  # It lacks a later measure, or its folder has gone.
+            _opened[session].due = min(_opened[session].due, time.monotonic() + _RETRY_SECONDS)
+    return rows + session.db.execute(query, values).fetchall()
+
+
+def _files(session: Session, values: dict[str, Any]) -> Iterator[tuple[Session, dict[str, Any]]]:
+    files = earlier(session)
+    if not (files and values.get("subject")):
+        yield from ((file, values) for file in files)
+        return
+    # A discharge renames a stay in the file of its time only, and the next stay takes its name.
+    first = "SELECT min(id) FROM channels WHERE subject = ?"
+    channel = session.db.execute(first, (values["subject"],)).fetchall()[0][0]
+    for file in files:
+        with suppress(sqlite3.Error):
+            then = file.db.execute("SELECT subject FROM channels WHERE id = ?", (channel,))
+            if names := then.fetchall():
+                yield file, values | {"subject": names[0][0]}
+
+
+def first_times(session: Session) -> dict[int, float]:
+    """When each channel began, by its id, for those that began in an earlier file."""
+    if not earlier(session):
+        return {}
+    query = "SELECT id, first_t FROM channels WHERE first_t IS NOT NULL"
+    return dict(map(tuple, reversed(rows_of_stay(session, query, {}))))
