@@ -7,6 +7,7 @@ and empty it after any change to the analysis.
 
 import functools
 import itertools
+import math
 import os
 import pickle
 from collections.abc import Iterable, Iterator
@@ -23,7 +24,6 @@ from streamer.settings.alerts import AlertSettings
 
 FILES = {
     "seizure": ("rr_seizure/*.gz",),
-    "ventricular": ("vfdb/*.hea",),
     "atrial": ("rr_af_onset/*.gz",),
     "ecg": ("mitdb/*.hea", "mitdb_more/*.hea"),
     "older": ("rr_24h/nsr*",),
@@ -32,15 +32,26 @@ FILES = {
     "rest": ("rr_rest/*.gz",),
     "sleep": ("psg/*.edf",),
 }
+WAVEFORM_FILES = {
+    **{name: (f"{name}/*.hea",) for name in ("cudb", "vfdb", "icu_more")},
+    **{name: (f"{name}/*.edf",) for name in ("running", "anaesthesia", "eeg_siena", "eeg_seizure")},
+    **{name: (f"{name}/*.edf",) for name in ("eeg_task", "eeg_artefacts")},
+}
+"""The groups on which only the rules of waveforms are scored."""
 ONSETS = {
     "seizure": {"sz01": (876,), "sz02": (3763, 10551), "sz03": (5074, 9267)},
-    "ventricular": {
+    "eeg_seizure": {"temporal": (163,)},
+    "anaesthesia": {"case2": (245,), "case9": (1250,), "case13": (930,), "case22": (295,)},
+    "vfdb": {
         **{"419": (577,), "422": (1332,), "423": (898,), "426": (646,)},
         **{"427": (648,), "430": (398,), "611": (1196,), "614": (1423,)},
     },
 }
-ATRIAL_ONSET = 1800
-WITHIN = {"seizure": (0, 120), "ventricular": (0, 90), "atrial": (0, 240)}
+ATRIAL_ONSET, SIENA_ONSET = 1800, 120
+ICU_QUIET = 290
+"""Seconds for which nothing is known to happen in a record of ``icu_more``."""
+WITHIN = {"seizure": (0, 120), "atrial": (0, 240), "cudb": (0, 60), "vfdb": (0, 60)}
+WITHIN |= {"eeg_siena": (0, math.inf), "eeg_seizure": (0, math.inf), "anaesthesia": (-300, 300)}
 """Seconds from an onset between which an alert catches it."""
 AFTER_A_CHANGE = 240
 """Seconds after a labelled change of rhythm within which an alert is not counted as false."""
@@ -61,7 +72,18 @@ class Case:
     def onsets(self) -> tuple[int, ...]:
         if self.group == "atrial":
             return (ATRIAL_ONSET,)
+        if self.group == "eeg_siena":
+            return (SIENA_ONSET,)
+        if self.group == "cudb":  # Its header ends with a comment such as "onset 214 s".
+            return (int(self.path.read_text().split()[-2]),)
         return ONSETS.get(self.group, {}).get(self.name, ())
+
+    @property
+    def until(self) -> float:
+        """The time up to which it is scored."""
+        if self.group in ("cudb", "vfdb") and self.onsets:
+            return self.onsets[0] + WITHIN[self.group][1]
+        return ICU_QUIET if self.group == "icu_more" else math.inf
 
     @functools.cached_property
     def rhythms(self) -> list[tuple[float, str]]:
@@ -80,7 +102,7 @@ class Case:
         cached = Path(folder or "", f"{self.group}-{self.name}.pickle")
         if folder and cached.exists():
             return pickle.loads(cached.read_bytes())
-        made = readings(analyse(self.path))
+        made = readings(analyse(self.path, self.until))
         if folder:
             for reading in made:
                 reading.curve, reading.levels = None, {}
@@ -90,7 +112,7 @@ class Case:
 
 def cases(data: Path, *groups: str) -> Iterator[Case]:
     for group in groups:
-        for pattern in FILES[group]:
+        for pattern in (FILES | WAVEFORM_FILES)[group]:
             yield from (Case(group, path) for path in sorted(data.glob(pattern)))
 
 

@@ -13,13 +13,12 @@ import numpy as np
 
 from benchmarks.validation import corpus, variants
 from benchmarks.validation.corpus import Case
-from benchmarks.validation.running import raised, table
+from benchmarks.validation.running import raised, table, tally
 from benchmarks.validation.variants import SETTINGS, STANDARD, Variant
 from streamer.core.records import Alert, Reading
 
 DAY, HOUR = 86_400, 3600
-EVENTS = {"seizure": "Seizures", "ventricular": "Ventricular onsets", "atrial": "Atrial onsets"}
-_ECGS = ("ventricular", "ecg")
+EVENTS = {"seizure": "Seizures", "atrial": "Atrial onsets"}
 _ONLY_AT_THE_SETTINGS = ("failing", "sleep")
 _LOWEST_IRREGULARITY = 0.3
 """No variant's rhythm rule can act on a recording that stays under this."""
@@ -58,12 +57,10 @@ def _outcomes(case: Case, wanted: list[Variant]) -> dict[Variant, Outcome]:
             continue
         outcomes[variant] = outcomes[STANDARD]
         if variant.rule == "irregular":
-            if case.group not in _ECGS:
+            if case.group != "ecg":
                 changed, ever = variants.rejudged(series, case.path, variant)
                 if ever or irregular:
                     outcomes[variant] = outcome(changed, variant, ever)
-        elif variant.kind == "ecg" and case.group not in _ECGS:
-            continue
         elif not variant.rule.endswith("rhythm") or peak >= _LOWEST_IRREGULARITY:
             outcomes[variant] = outcome(series, variant, irregular)
     return outcomes
@@ -93,9 +90,7 @@ def false_alerts(outcomes: list[Outcome], per: float) -> float:
 
 
 def _caught(outcomes: list[Outcome]) -> str:
-    seconds = delays(outcomes)
-    hits = seconds[np.isfinite(seconds)]
-    return f"{len(hits)} of {len(seconds)}" + (f", {np.median(hits):.0f} s" if len(hits) else "")
+    return tally(delays(outcomes).tolist())
 
 
 def _technical_a_day(outcomes: list[Outcome]) -> float:
@@ -154,11 +149,10 @@ def _each_event(results: Results) -> str:
 
 def _misses(results: Results, variant: Variant) -> list[str]:
     """The aims that a variant does not meet."""
-    seizure, ventricular, atrial = (delays(results[variant, group]) for group in EVENTS)
+    seizure, atrial = (delays(results[variant, group]) for group in EVENTS)
     rest = results[variant, "rest"]
     met = {
         "seizures": np.isfinite(seizure).sum() >= 3,
-        "ventricular": np.isfinite(ventricular).sum() >= 7 and np.median(ventricular) <= 45,
         "atrial": np.isfinite(atrial).sum() >= 6,
         "MIT-BIH": false_alerts(results[variant, "ecg"], HOUR) <= 0.2,
         "healthy days": all(
@@ -183,7 +177,7 @@ def _robustness(results: Results) -> str:
                 ", ".join(_misses(results, v)),
             )
         )
-    header = ("Moved", "Seizures", "Ventricular", "Atrial", "MIT-BIH, an hour")
+    header = ("Moved", "Seizures", "Atrial", "MIT-BIH, an hour")
     header += ("Healthy, a day: young, older", "Ever `irregular` at rest", "Aims missed")
     return table("Each threshold moved by a fifth", header, rows)
 
@@ -193,16 +187,12 @@ def draw(results: Results, path: str) -> None:
     from matplotlib.figure import Figure
 
     def point(variant: Variant, group: str) -> tuple[float, int]:
-        if group == "ventricular":
-            rate = false_alerts(results[variant, "ecg"], DAY)
-        else:
-            rate = false_alerts(results[variant, "young"] + results[variant, "older"], DAY)
+        rate = false_alerts(results[variant, "young"] + results[variant, "older"], DAY)
         return rate, np.isfinite(delays(results[variant, group])).sum()
 
     figure = Figure(figsize=(11, 3.9), layout="constrained")
     marks = (("x", "#555555", 8), ("s", "#0072b2", 9), ("o", "#009e73", 9), ("^", "#d55e00", 9))
-    groups = ("seizure", "atrial", "ventricular")
-    for axes, group, sweep in zip(figure.subplots(1, 3), groups, variants.SWEPT, strict=True):
+    for axes, group, sweep in zip(figure.subplots(1, 2), EVENTS, variants.SWEPT, strict=True):
         line = [point(variant, group) for variant in variants.swept(*sweep)]
         label = "standard, with one threshold swept"
         axes.plot(*zip(*line, strict=True), ".-", color="#aaaaaa", label=label)
@@ -211,9 +201,8 @@ def draw(results: Results, path: str) -> None:
             style = {"color": colour, "markersize": size, "label": name, "clip_on": False}
             axes.plot(*point(variant, group), marker, **style)
         total = len(delays(results[STANDARD, group]))
-        where = "MIT-BIH ECGs" if group == "ventricular" else "healthy days"
         axes.set_title(f"{EVENTS[group]}, within {corpus.WITHIN[group][1]} s")
-        axes.set(xlabel=f"Alerts a day on {where}", ylabel=f"Caught, of {total}")
+        axes.set(xlabel="Alerts a day on healthy days", ylabel=f"Caught, of {total}")
         axes.set(ylim=(-0.4, total + 0.4), yticks=range(total + 1))
         axes.set_xscale("symlog", linthresh=1, linscale=0.6)
         most = max(10, axes.get_xlim()[1])

@@ -18,13 +18,10 @@ MOVED = {
     ("rr", "collapse"): ("drop", "min_heart_rate_rise"),
     ("rr", "rhythm"): ("above", "min_heart_rate", "hold"),
     ("rr", "slow_rhythm"): ("hold",),
-    ("ecg", "shape"): ("drop", "rise", "spread", "max_ordinary_beats", "hold"),
-    ("ecg", "widening"): ("drop", "hold"),
 }
 SWEPT = {
     ("rr", "collapse", "min_heart_rate_rise"): (0.15, 0.25, 0.6),
     ("rr", "rhythm", "hold"): (0, 30, 120, 180, 240),
-    ("ecg", "shape", "hold"): (2, 5, 10, 40, 60, 80),
 }
 """Further values, for the figure."""
 
@@ -54,6 +51,10 @@ class Variant:
 
 SETTINGS = tuple(Variant(name) for name in ("1.0", "quiet", "standard", "high"))
 STANDARD = Variant()
+SINCE_1_1 = {"`1.1`": AlertSettings(defaults="1.1")} | {
+    f"`{each.sensitivity}`": each.settings() for each in SETTINGS[1:]
+}
+"""The columns of the tables on waveforms."""
 
 
 def standard_value(kind: str, rule: str, key: str) -> float:
@@ -62,12 +63,18 @@ def standard_value(kind: str, rule: str, key: str) -> float:
     return next(getattr(r, key) for r in DEFAULT_RULES["standard"][kind] if r.name == rule)
 
 
+def around(kind: str, rule: str, *keys: str) -> list[Variant]:
+    """Each of these keys of a rule, a fifth lower and a fifth higher."""
+    return [
+        Variant("standard", kind, rule, key, round(factor * standard_value(kind, rule, key), 4))
+        for key in keys
+        for factor in FIFTH
+    ]
+
+
 def moved_by_a_fifth() -> Iterator[Variant]:
     for (kind, rule), keys in (MOVED | {("rr", "irregular"): rhythm.Criteria._fields}).items():
-        for key in keys:
-            for factor in FIFTH:
-                value = round(factor * standard_value(kind, rule, key), 4)
-                yield Variant("standard", kind, rule, key, value)
+        yield from around(kind, rule, *keys)
 
 
 def swept(kind: str, rule: str, key: str) -> list[Variant]:
