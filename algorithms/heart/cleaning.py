@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from algorithms.heart.rhythm import Rhythm
+from algorithms.heart.rhythm import NOISE, Rhythm
 from algorithms.state import State
 
-Verdict = Literal["ok", "rejected", "irregular", "gap"]
+Verdict = Literal["ok", "rejected", "irregular", "noisy", "gap"]
 
 NEIGHBOURS = 11
 """A beat is compared with the median of this many before it."""
@@ -21,6 +21,9 @@ INTERVALS_MS = (250.0, 2500.0)
 """240 to 24 beats a minute."""
 STEPS = 60
 """A person's variability is the median of this many steps from one normal interval to the next."""
+DOUBLED = 1.8
+"""So many times the last normal interval means a missed beat, even where those are the majority.
+Only after `NEIGHBOURS` beats without a normal one is it the new normal."""
 STUCK_BEATS = 4
 """A finger cuff repeats its last pressure while it calibrates."""
 _LONG_AGO = 100
@@ -79,7 +82,7 @@ def _within_fixed_limit(difference: float, median: float) -> bool:
 
 
 class IntervalCleaner:
-    """For intervals in ms: impossible, ectopic and missed beats, and irregular rhythms.
+    """For intervals in ms: impossible, ectopic and missed beats, irregular rhythms and noise.
 
     Without `limits`, it is the cleaner of release 1.1.
     """
@@ -87,30 +90,31 @@ class IntervalCleaner:
     _outliers: State[_Outliers]
     _rhythm: State[Rhythm]
     _since_premature: State[int]
-    _kept: State[float | None]
-    """The interval just before, if it was normal."""
+    _kept: State[float]
+    """The latest normal interval."""
+    _since_kept: State[int]
     _steps: State[deque[int]]
     """In thousandths of the interval, as small integers take little memory."""
 
     def __init__(self, limits: Limits | None, rhythm: Rhythm | None = None) -> None:
         self._limits = limits
         self._outliers = _Outliers()
-        self._rhythm = rhythm or Rhythm()
-        self._since_premature = _LONG_AGO
-        self._kept = None
+        self._rhythm = rhythm or Rhythm(noise=NOISE if limits else None)
+        self._since_premature = self._since_kept = _LONG_AGO
+        self._kept = 0.0
         self._steps = deque(maxlen=STEPS)
 
     def interrupt(self) -> None:
         """Beats are missing before the next interval."""
         self._rhythm.interrupt()
-        self._kept = None
+        self._since_kept = min(self._since_kept + 1, _LONG_AGO)
 
     def beats_in(self, interval: float) -> int:
         """How many beats an interval stands for: more than one if some were missed."""
         return max(1, round(min(interval, 1e12) / (self._outliers.median or 1000.0)))
 
     def judge(self, interval: float) -> Verdict:
-        before, self._kept = self._kept, None
+        since_kept, self._since_kept = self._since_kept, min(self._since_kept + 1, _LONG_AGO)
         if not INTERVALS_MS[0] <= interval <= INTERVALS_MS[1]:
             return "gap" if interval > INTERVALS_MS[1] else "rejected"
         self._rhythm.add(interval)
@@ -120,11 +124,14 @@ class IntervalCleaner:
         self._since_premature = 0 if deviation < 0 else min(self._since_premature + 1, _LONG_AGO)
         if self._rhythm.irregular:
             return "irregular"
-        if deviation or pause:
+        if self._rhythm.noisy:
+            return "noisy"
+        doubled = interval > DOUBLED * self._kept and since_kept < NEIGHBOURS
+        if deviation or pause or (doubled and self._limits):
             return "rejected"
-        if before:
-            self._steps.append(round(1000 * abs(interval - before) / before))
-        self._kept = interval
+        if not since_kept:
+            self._steps.append(round(1000 * abs(interval - self._kept) / self._kept))
+        self._kept, self._since_kept = interval, 0
         return "ok"
 
     def _allows(self, difference: float, median: float) -> bool:

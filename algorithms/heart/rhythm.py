@@ -5,6 +5,9 @@ Three things make successive intervals differ, and only the last is called irreg
 - Sinus arrhythmia follows breathing, so its intervals correlate with those a few beats before.
 - Ectopic beats jump between a few lengths that recur, so their entropy is low.
 - In fibrillation the intervals are spread widely, and each says nothing of the next.
+
+A strap with poor contact reports noise as beats. That is as unpredictable as fibrillation, but is
+faster or more scattered than a heart can be.
 """
 
 import math
@@ -41,6 +44,30 @@ class Criteria(NamedTuple):
 
 TO_BECOME = Criteria(jumps=0.5, spread=0.1, memory=0.15)
 TO_STAY = Criteria(jumps=0.4, spread=0.08, memory=0.3)
+
+
+class Noise(NamedTuple):
+    """Either of these makes noise of a window that would otherwise become irregular."""
+
+    too_short: float = 280.0
+    """In ms. The AV node seldom conducts sooner, but a strap's detector fires again at once."""
+    too_many: float = 4
+    """So many intervals are that short. The noise lasts until there are under half as many."""
+    scatter: float = 0.3
+    """`scatter` is above this."""
+
+
+NOISE = Noise()
+
+
+@brief_kernel
+def scatter(intervals: Floats) -> float:
+    """The SD of the logarithms of the sums of two successive intervals.
+
+    A premature beat and its pause cancel in such a sum. Fibrillation gives about 0.15, and missed
+    or false beats give more.
+    """
+    return float(np.log(intervals[1:] + intervals[:-1]).std())
 
 
 @brief_kernel
@@ -80,17 +107,18 @@ def memory(intervals: Floats) -> float:
 
 
 class Rhythm:
-    """Follows intervals in ms, normal or not. `irregular` is the verdict on the latest of them."""
+    """Follows intervals in ms, normal or not. `irregular` and `noisy` judge the latest of them."""
 
     irregular: State[bool]
+    noisy: State[bool]
     _intervals: State[deque[float]]
     _jumps: State[deque[bool]]
     _jump_count: State[int]
     _passes: State[int]
 
-    def __init__(self, to_become: Criteria = TO_BECOME, to_stay: Criteria = TO_STAY) -> None:
-        self.irregular = False
-        self._criteria = to_become, to_stay
+    def __init__(self, to_become: Criteria = TO_BECOME, noise: Noise | None = NOISE) -> None:
+        self.irregular = self.noisy = False
+        self._criteria, self._noise = (to_become, TO_STAY), noise
         self._intervals = deque(maxlen=BEATS)
         self._jumps = deque([False] * BEATS, maxlen=BEATS)
         self._jump_count = self._passes = 0
@@ -106,10 +134,22 @@ class Rhythm:
         self._jump_count += jump - self._jumps[0]
         self._jumps.append(jump)
         self._intervals.append(interval)
-        criteria = self._criteria[self.irregular]
+        criteria = self._criteria[self.irregular or self.noisy]
         passes = self._jump_count > criteria.jumps * BEATS
         if passes:  # Most beats of most people never come this far.
             window = np.array(self._intervals)
             passes = memory(window) < criteria.memory and effective_spread(window) > criteria.spread
-        self._passes = self._passes + 1 if passes else 0
+            # Fibrillation that is already known stays so, however fast it gets.
+            self.noisy = not self.irregular and self._is_noise(window, passes)
+        else:
+            self.noisy = False
+        self._passes = self._passes + 1 if passes and not self.noisy else 0
         self.irregular = self._passes >= CONFIRMING_BEATS
+
+    def _is_noise(self, window: Floats, seems_irregular: bool) -> bool:
+        if (noise := self._noise) is None:
+            return False
+        too_many = noise.too_many / 2 if self.noisy else noise.too_many
+        if np.count_nonzero(window < noise.too_short) >= too_many:
+            return True
+        return seems_irregular and scatter(window) > noise.scatter

@@ -63,6 +63,10 @@ class Numbers:
         quality: str = self.reading.get("delta_quality" if slow else "quality", "")
         if measure.trust == "own" and quality == "warming":
             quality, needed = "warming" if value is None else "ok", None
+        if value is not None and measure.provisional_below:
+            # It rests on many hours of beats, whatever has happened to the latest few.
+            early = self.reading.get(f"{name}_beats", 0) < measure.provisional_below
+            quality, needed = "warming" if early else "ok", None
         if not quality and (needed == 0 or not self.current):
             quality, note = "none", "No reading"
         elif quality in ("", "warming"):
@@ -79,6 +83,11 @@ class Numbers:
         if measure.share:  # A share of a share would only confuse.
             baseline = None
         return Readout(measure, value, baseline, limit, bool(pinned), r2, quality, note)
+
+    @property
+    def delta(self) -> Readout:
+        """The δ to lead with: that of a day of heartbeats, once there is one."""
+        return self["delta" if self.reading.get("delta_long") is None else "delta_long"]
 
     @property
     def delta_note(self) -> str | None:

@@ -58,7 +58,9 @@ class Strips:
         parts: dict[str, str] = {}
         plots: list[Callable[[], None]] = []
         wide = axis if view.phone else replace(axis, pixels=round(view.width * (1 - _SIDE_SHARE)))
-        for place, measure in {"index": first, "delta": chosen.measures["delta"]}.items():
+        scaling = chosen.measures["delta"] if first.name == "delta_long" else chosen.delta.measure
+        parts["delta-title"] = scaling.heading
+        for place, measure in {"index": first, "delta": scaling}.items():
             line = trend(session, stored.id, measure, axis.start, axis.end)
             band = quartile_band(subject.settings, channel, measure)
             further = further_thresholds(in_force, measure, line)

@@ -109,7 +109,8 @@ def _draw_numbers(snapshot: Snapshot) -> Drawing:
     alerts = alerts_at(snapshot.session, subject, stored.channel.name, cursor)
     big = partial(_part, "big", alerts=alerts, **where)
     parts["index-number"] = big(metric=first)
-    parts["delta-number"] = "" if first == "delta" else big(metric="delta")
+    scaling = "delta" if first == "delta_long" else chosen.delta.measure.name
+    parts["delta-number"] = "" if first == scaling else big(metric=scaling)
     return Drawing(parts, facts=plot_facts(overview, subject, stored.channel.name))
 
 

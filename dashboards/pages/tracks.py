@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dashboards.pages.numbers import is_stale, numbers
 from dashboards.pages.panel import Drawing, Snapshot
@@ -12,7 +13,6 @@ from dashboards.plots import theme
 from dashboards.plots.signal import SignalPlot, Track
 from dashboards.text import wording
 from dashboards.text.markup import part
-from streamer.core.records import Json
 from streamer.core.units import seconds_per
 from streamer.measures.kinds import KINDS
 from streamer.session.reader import StoredChannel
@@ -23,7 +23,7 @@ _TRACKS = 4
 _FEWEST_SAMPLES = 120
 _MOST_COLUMNS = 900
 _VITAL_SECONDS = 10.0
-"""A heart rate or a pressure is that of the beats in this time."""
+"""A pressure is that of the beats in this time."""
 
 
 def seconds_drawn(stored: StoredChannel, phone: bool) -> float:
@@ -68,7 +68,8 @@ def draw_tracks(plot: SignalPlot, snapshot: Snapshot) -> Drawing:
             trace = trace.scaled(1000 * (seconds_per(channel.unit) or 1e-3))
         stale = cursor is None and is_stale(overview, subject, channel.name)
         colour = theme.STALE if stale else KINDS[channel.kind].colour or theme.TEXT
-        tracks.append(Track(channel, trace, end - seconds, end, colour))
+        left_out = _left_out(snapshot, _beat_series(subject, stored), trace, end)
+        tracks.append(Track(channel, trace, end - seconds, end, colour, left_out))
         rows.append(
             {
                 "track": tracks[-1],
@@ -79,6 +80,27 @@ def draw_tracks(plot: SignalPlot, snapshot: Snapshot) -> Drawing:
         )
     parts = {"tracks": part("subject_parts.html", "tracks", rows=rows)}
     return Drawing(parts, [partial(plot.show, tracks, 0.75 if view.phone else 1.0)])
+
+
+def _beat_series(subject: SubjectOverview, stored: StoredChannel) -> StoredChannel | None:
+    """The channel whose readings judge a track's beats: itself, or the intervals found in it."""
+    if stored.channel.rate is None:
+        return stored
+    found = (c for c in subject.channels if c.channel.parent == stored.channel.name)
+    return next((c for c in found if c.channel.kind == "rr"), None)
+
+
+def _left_out(
+    snapshot: Snapshot, series: StoredChannel | None, trace: signals.Trace, end: float
+) -> NDArray[np.bool_]:
+    """Bit k of a reading's ``left_out`` stands for the beat that came k before the reading's."""
+    beats, times = np.unique(trace.beat_t), []
+    readings = snapshot.session.readings(series.id, beats[0], end) if series and len(beats) else ()
+    for reading in readings:
+        before = beats[beats < reading["t"] + 1e-3][::-1]
+        bits = int(reading.get("left_out") or 0)
+        times += [t for k, t in enumerate(before[: bits.bit_length()]) if bits >> k & 1]
+    return np.isin(trace.beat_t, times)
 
 
 def vitals(
@@ -93,25 +115,23 @@ def vitals(
     if not len(known := trace.value[np.isfinite(trace.value)]):
         return []
 
-    def reading() -> Json:
-        return numbers(snapshot.session, snapshot.overview, subject, stored, cursor).reading
+    def number(of: StoredChannel, name: str) -> str:
+        reading = numbers(snapshot.session, snapshot.overview, subject, of, cursor).reading
+        return wording.number(reading.get(name), 0)
 
     if channel.kind == "rr":
-        # The median, so that one missed beat does not show as a slow heart.
-        recent = trace.value[(trace.t >= track.end - _VITAL_SECONDS) & (trace.value > 0)]
-        rate = 60_000 / float(np.median(recent)) if len(recent) else None
         return [
-            (wording.number(rate, 0), "beats/min", True),
-            (wording.number(reading().get("rmssd"), 0), "ms RMSSD", False),
+            (number(stored, "heart_rate"), "beats/min", True),
+            (number(stored, "rmssd"), "ms RMSSD", False),
         ]
     if channel.kind == "resp":
-        return [(wording.number(reading().get("breath_rate"), 0), "breaths/min", True)]
+        return [(number(stored, "breath_rate"), "breaths/min", True)]
     if channel.rate is None:
         return [(wording.figure(known[-1]), channel.unit, True)]
     start = track.end - _VITAL_SECONDS
-    interval, sbp, dbp = signals.vitals(snapshot.session, stored.id, start, track.end)
+    _, sbp, dbp = signals.vitals(snapshot.session, stored.id, start, track.end)
     if sbp is not None:
         return [(f"{wording.number(sbp, 0)}/{wording.number(dbp, 0)}", channel.unit, True)]
-    if interval:
-        return [(wording.number(60 / interval, 0), "beats/min", True)]
+    if intervals := _beat_series(subject, stored):
+        return [(number(intervals, "heart_rate"), "beats/min", True)]
     return [(wording.figure(float(np.ptp(known))), f"{channel.unit} peak to peak", False)]

@@ -1,6 +1,6 @@
 """Raw signals with their beats, in tracks of one figure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,8 @@ class Track:
     start: float
     end: float
     colour: str
+    left_out: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
+    """For each of the trace's beats, whether the analysis has left it out."""
 
 
 class SignalPlot(Canvas):
@@ -38,6 +40,10 @@ class SignalPlot(Canvas):
             "x", "y", source=self._lines, color="colour", line_width=1.5, line_join="round"
         )
         plot.scatter("x", "y", source=self._beats, size=4, color=theme.TEXT, line_color=None)
+        self._left_out = table("x", "y")
+        plot.scatter(
+            "x", "y", source=self._left_out, marker="x", size=11, color=theme.TEXT, line_width=2
+        )
         labels = plot.text(0, "level", source=self._levels, anchor="bottom_left")
         labels.glyph.update(
             text_color=theme.MUTED, background_fill_color=theme.CARD, background_fill_alpha=0.85
@@ -72,7 +78,9 @@ class SignalPlot(Canvas):
         fill(self._lines, x=[x for x, _ in lines], y=[y for _, y in lines], colour=colours)
         fill_rows(self._levels, levels)
         x, y = np.hstack(beats)
-        fill(self._beats, x=x, y=y)
+        out = np.concatenate([np.empty(0, bool), *(each.left_out for each in reversed(tracks))])
+        fill(self._beats, x=x[~out], y=y[~out])
+        fill(self._left_out, x=x[out], y=y[out])
 
 
 def steady_scale(track: Track, previous: tuple[float, float] | None) -> tuple[float, float]:

@@ -25,6 +25,9 @@ _OF_ONE_SERIES = declare(
     companion("lf", "LF power", BEAT_SERIES, "{unit}²", "The power from 0.04 to 0.15 Hz."),
     companion("hf", "HF power", BEAT_SERIES, "{unit}²", "The power from 0.15 to 0.4 Hz."),
     companion("lf_hf", "LF/HF", BEAT_SERIES, "", "The ratio of those two powers."),
+    Measure(
+        "kurtosis", "kurtosis", ("rr",), "How much of the variance lies in a few beats.", digits=1
+    ),
 )
 
 Companions = dict[str, float | None]
@@ -47,7 +50,7 @@ def companions(kind: str, windows: Sequence[BeatWindow], detrend: bool) -> list[
     lengths = np.array([len(window.values) for window in windows], np.int64)
     own = [(i, each.name) for i, each in enumerate(_OF_ONE_SERIES) if kind in each.kinds]
     rows = (
-        (spread.mean, spread.cv, drift, spread.sd, spread.rmssd, power.lf, power.hf, power.ratio)
-        for spread, drift, power in measures_of_each(times, values, follows, lengths, detrend)
+        (s.mean, s.cv, drift, s.sd, s.rmssd, power.lf, power.hf, power.ratio, round(kurtosis, 2))
+        for s, drift, kurtosis, power in measures_of_each(times, values, follows, lengths, detrend)
     )
     return [{name: known(row[i]) for i, name in own} for row in rows]

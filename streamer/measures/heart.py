@@ -16,7 +16,7 @@ declare(
         "heart_rate",
         "heart rate",
         ("rr",),
-        "Beats a minute, over the last twelve.",
+        "Beats a minute, over the last twelve. It is null unless those can be trusted.",
         unit="/min",
         digits=0,
         grain=5.0,

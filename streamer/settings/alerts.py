@@ -54,6 +54,8 @@ class Rule(Table):
     """Of an ECG, count only readings whose `ordinary_beats` is at most this."""
     max_alpha_share: float | None = Field(default=None, ge=0, le=1)
     """Of an EEG, count only readings whose `alpha_share` is at most this."""
+    max_kurtosis: float | None = Field(default=None, ge=1)
+    """Of intervals, count only readings whose `kurtosis` is at most this."""
     armed_after: float = Field(default=0, ge=0)
     """Alert only once the value has been inside the threshold for this many seconds in a row."""
     recovery: float | None = Field(default=None, ge=0)

@@ -51,7 +51,9 @@ def _eeg(sensitivity: Sensitivity) -> tuple[Rule, ...]:
 
 
 def _intervals(sensitivity: Sensitivity) -> tuple[Rule, ...]:
-    return tuple(_of_1_1(sensitivity, "rr").values())
+    rules = _of_1_1(sensitivity, "rr")
+    rules["loss"] = changed(rules["loss"], max_kurtosis=5)
+    return tuple(rules.values())
 
 
 DEFAULT_RULES: dict[Sensitivity, Rules] = {

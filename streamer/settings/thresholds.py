@@ -63,6 +63,8 @@ class Threshold:
             conditions.append(("alpha_share", "below", self.rule.max_alpha_share))
         if self.rule.max_drift is not None:
             conditions.append(("drift", "below", self.rule.max_drift))
+        if self.rule.max_kurtosis is not None:
+            conditions.append(("kurtosis", "below", self.rule.max_kurtosis))
         return conditions
 
 

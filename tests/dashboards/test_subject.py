@@ -18,19 +18,22 @@ LEVELS = {"ci_baseline": 15.0, "ci_low": 9.0}
 
 def test_signal_trends_and_review(page, serve, make_monitor):
     monitor = make_monitor(simulated=True)
-    monitor.add(pulse := channel(kind="ppg"))
+    pulse, found = channel(kind="ppg"), channel("bed1", "II.pi", "rr", None, parent="II")
+    monitor.add(pulse, found)
     for t in range(10, 600):
         flat = 200 <= t < 300
         ci, quality = (None, "flat") if flat else (15.0 if t < 400 else 8.0, "ok")
         monitor.write(reading(pulse, float(t), ci, quality=quality, levels=LEVELS))
     beats = [Beat("bed1", "II", t, 0.8) for t in np.arange(0.8, 900, 0.8)]
     monitor.write(*beats, alert(pulse, 450.0, cause="drop"), Marker("", 100.0, "Lights out"))
-    page.goto(serve(monitor.path).url + "subject?subject=bed1")
+    page.goto(serve(monitor.path).url + "subject?subject=bed1&channel=II")
 
     index = page.locator("#index-number")
     expect(index.locator(".value")).to_have_text("8.0")
     expect(index).to_contain_text("↓ 47 % from baseline 15.0")
-    expect(page.locator("#tracks")).to_contain_text("75 beats/min")
+    expect(page.locator("#tracks")).to_contain_text("– beats/min")  # Its beats are not trusted.
+    monitor.write(reading(found, 600.0, companions={"heart_rate": 72.0}))
+    expect(page.locator("#tracks")).to_contain_text("72 beats/min")
     wave = column(page, "signal", "y")
     column(page, "signal", "y", until=lambda later: later != wave)
     assert {v for v in column(page, "index", "value") if not math.isnan(v)} == {15.0, 8.0}

@@ -28,6 +28,12 @@ Class = Literal["physiological", "technical"]
 
 LONGEST_STEP = 3.0
 """A reading stands for at most this many times the step before it: a gap is not time held."""
+SPELL = 600.0
+"""Seconds for which a beat series must be good again before its technical alert clears. A strap's
+poor contact comes and goes, and one spell of it should be one alert."""
+SHORT_HOLE = 300.0
+"""Seconds. A hole in given intervals is known only once it is over, so a shorter one raises
+nothing. While a live stream is silent, it has the alert for a stall."""
 MEASURE_FAILED = "measure_failed"
 _MEASURE_RECOVERY = 600.0
 """Seconds. A function that fails now and then makes one alert, and not one each time."""
@@ -59,6 +65,10 @@ class ChannelAlerts:
         self._subject, self._channel, self._salt = subject, channel, salt
         self._memory = settings.baseline_minutes * 60
         self._technical_hold = settings.technical_hold or (15.0 if kind in WAVEFORMS else 60.0)
+        self._technical_recovery = settings.technical_hold or (15.0 if kind in WAVEFORMS else SPELL)
+        self._gap_hold = settings.technical_hold or (SHORT_HOLE if kind == "rr" else None)
+        self._flowed_at: float | None = None
+        """When its last stall ended, if it is a series of intervals."""
         thresholds = thresholds_for(settings, about, subject, channel, kind)
         self._watches = [Watch(threshold) for threshold in thresholds if threshold.on]
         self._retired = partial(retired_thresholds, settings, about, kind)
@@ -215,7 +225,9 @@ class ChannelAlerts:
         if bad and timer.since is None:
             timer.since = t - elapsed
         counted = elapsed if bad else seconds
-        if not timer.count(t, counted, on=bad != timer.active, hold=self._technical_hold):
+        hold = (reading.quality == "gap" and self._gap_hold) or self._technical_hold
+        hold = self._technical_recovery if timer.active else hold
+        if not timer.count(t, counted, on=bad != timer.active, hold=hold):
             return []
         if not timer.active:
             return self.clear("technical", t, f"{self._channel} can be measured again.")
@@ -229,12 +241,27 @@ class ChannelAlerts:
         if alert is None:
             alert = self._new("technical", t, message, since)
         elif cause in ("stalled", "failed") and alert.cause != cause:
-            alert = episode.stepped(alert, "raised", t, message)
+            is_spell = cause == "stalled" and alert.cause == "dropouts"
+            step = episode.reworded(alert, t, message) if is_spell else None
+            alert = step or episode.stepped(alert, "raised", t, message)
         else:
             return []
         priority: Priority = "low" if cause in _RHYTHM else "medium"
         self.open["technical"] = alert = replace(alert, cause=cause, priority=priority)
         return [alert]
+
+    def flowing(self, t: float) -> list[Alert]:
+        """End a fault of the stream. A strap's alert stays if this was part of a longer spell."""
+        alert, before = self.open["technical"], self._flowed_at
+        if self.kind == "rr" and alert.cause == "stalled":
+            self._flowed_at = t
+            if self._signal.active or (before is not None and alert.onset - before < SPELL):
+                self._signal = Timer(since=alert.onset, active=True)
+                message = f"{self._channel} keeps dropping out. Check the sensor's contact."
+                step = replace(episode.reworded(alert, t, message), cause="dropouts")
+                self.open["technical"] = step
+                return [step]
+        return self.clear("technical", t, f"{self._channel} is being analysed again.")
 
     def measure_failed(self, t: float, message: str) -> list[Alert]:
         """For the stand-in channel that holds the alert about one measure's function."""
@@ -288,6 +315,7 @@ class ChannelAlerts:
         return [episode.closed(self.open.pop(class_), t, closing) for class_ in list(self.open)]
 
     def state(self) -> Json:
+        times = {"explained_at": self.explained_at, "flowed_at": self._flowed_at}
         return {
             "kind": self.kind,
             "t": self._t,
@@ -296,12 +324,13 @@ class ChannelAlerts:
             "baselines": {metric: each.state() for metric, each in self._baselines.items()},
             "timers": {watch.key: watch.timer.state() for watch in self._watches},
             "open": [as_dict(alert) for alert in self.open.values()],
-        } | ({} if self.explained_at is None else {"explained_at": self.explained_at})
+        } | {name: t for name, t in times.items() if t is not None}
 
     def restore(self, state: Json) -> None:
         """If the rules have changed, a rule of the same metric and cause adopts an open alert."""
         self._t, self._step, self._signal = state["t"], state["step"], Timer(**state["signal"])
         self._shown, self.explained_at = None, state.get("explained_at")
+        self._flowed_at = state.get("flowed_at")
         if state["open"]:
             self._revive(state["timers"])
         for metric in self._baselines.keys() & state["baselines"].keys():
@@ -336,6 +365,10 @@ class ChannelAlerts:
 def _trusted(record: Reading | Synchrony, measure: Measure) -> float | None:
     if isinstance(record, Synchrony):
         return record.synchrony
+    if (least := measure.provisional_below) and (
+        record.companions.get(f"{measure.name}_beats") or 0
+    ) < least:
+        return None
     # What spoils the short window has only just entered the long one.
     if measure.trust == "own" or record.quality == getattr(record, measure.trust) == "ok":
         return record.value(measure.name)

@@ -21,6 +21,11 @@ def stepped(alert: Alert, state: AlertState, t: float, message: str | None = Non
     )
 
 
+def reworded(alert: Alert, t: float, message: str) -> Alert:
+    """A step that leaves it acknowledged or silenced, if it is."""
+    return replace(stepped(alert, alert.state, t, message), until=alert.until, by=alert.by)
+
+
 def cleared(alert: Alert, t: float, why: str) -> Alert:
     lasted = duration(t - alert.onset)
     return stepped(alert, "cleared", t, f"{why} It lasted {lasted}.")

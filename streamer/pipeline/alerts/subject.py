@@ -152,7 +152,7 @@ class SubjectAlerts:
         """Samples are coming and being analysed."""
         if not self.stream_fault(channel):
             return []
-        steps = self._channel(channel).clear("technical", t, f"{channel} is being analysed again.")
+        steps = self._channel(channel).flowing(t)
         self._ungrouped += steps
         return steps
 

@@ -17,6 +17,8 @@ UNCOUNTED_WEIGHT = 0.25
 held before a long bad stretch goes out of date."""
 LONGEST_RECOVERY = 300.0
 """Seconds. A rule that is slow to raise must not go on alerting for a subject who is well."""
+FEW_MISSING = 0.1
+"""Where more of a window is missing, a rise in heart rate counts for that much less."""
 _TAKEN_FOR_NOISE = ("oscillation", "rhythmic_channels")
 _CAUSES: dict[Side, Cause] = {"drop": "drop", "rise": "rise", "below": "low", "above": "high"}
 
@@ -127,12 +129,15 @@ class Watch:
         return timer.count(record.t, seconds, on=beyond, hold=self.rule.hold)
 
     def meets_conditions(self, record: Reading | Synchrony) -> bool:
-        """A missing measure corroborates nothing. `max_drift` only excludes, so it passes."""
+        """A missing measure corroborates nothing. One that only excludes passes."""
         companions = record.companions if isinstance(record, Reading) else {}
         for metric, side, amount in self.conditions:
             value = companions.get(metric)
+            if value and metric == "heart_rate_rise" and isinstance(record, Reading):
+                # Joining across holes shortens time, so that a gradual rise looks abrupt.
+                value *= 1 - record.missing if record.missing > FEW_MISSING else 1
             if value is None:
-                if metric != "drift":
+                if metric not in ("drift", "kurtosis"):
                     return False
             elif value < amount if side == "above" else value > amount:
                 return False

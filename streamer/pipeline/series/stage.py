@@ -173,7 +173,9 @@ class Series:
         else:
             verdict = self._cleaner.judge(value) if self._cleaner else "ok"
             if self._recent:
-                self._recent.add(value, verdict)
+                self._recent.add(t, value, verdict)
+            if verdict == "noisy" and self.channel.parent:  # There it would blame the waveform.
+                verdict = "rejected"
             if self._cleaner and verdict != "ok":
                 self._leave_out(self._cleaner.beats_in(value), verdict)
             elif self._index.lost_since - lost_before >= OUT_OF_DATE:
@@ -203,7 +205,7 @@ class Series:
     def lose(self, count: int, why: Quality) -> None:
         """Count beats that are missing, or lie in bad signal."""
         if self._recent:
-            self._recent.skip(count)
+            self._recent.skip(count, why)
         if isinstance(self._cleaner, IntervalCleaner):
             self._cleaner.interrupt()
         self._leave_out(count, why)
@@ -322,7 +324,7 @@ class Series:
             spread = variability(values, self._follows.latest(len(values)))
             reading.companions["rmssd"] = known(spread.rmssd)
         if self._recent:
-            reading.companions |= self._recent.measures(has_window=index.measurable)
+            reading.companions |= self._recent.measures(t, has_window=index.measurable)
         if self._day:
             reading.companions |= self._day.measures(t)
         return reading
