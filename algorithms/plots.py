@@ -38,13 +38,28 @@ class Scaling(NamedTuple):
     linear: bool
 
 
+class _ShownOnce(Figure):
+    """A notebook shows a cell's last value, and then every figure that pyplot still holds."""
+
+    def _repr_html_(self) -> str | None:
+        """A notebook calls this as it shows the figure, which pyplot may then forget."""
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+        html: str | None = super()._repr_html_()  # type: ignore[misc]
+        return html
+
+
 def new_figure(width: float, height: float, *, shown: bool = True) -> Figure:
     """An empty figure, in inches. If `shown`, pyplot knows it, so that ``plt.show()`` opens it."""
     if not shown:
         return Figure(figsize=(width, height), layout="constrained")
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), layout="constrained", dpi=130)
+    return pyplot.figure(
+        figsize=(width, height), layout="constrained", dpi=130, FigureClass=_ShownOnce
+    )
 
 
 def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:

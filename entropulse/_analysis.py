@@ -17,7 +17,7 @@ from entropulse._sources import (
     value_errors,
 )
 from streamer.core.records import Alert, Beat, Json, Marker, Reading, Synchrony, as_dict
-from streamer.outputs.export.table import reading_columns
+from streamer.outputs.export.table import reading_columns, with_threshold_names
 from streamer.runs.offline import open_analysis
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class AnalysisResult:
     notes: list[str]
 
     def plot(self, channels: str | Sequence[str] | None = None) -> "Figure":
-        """Draw the index and δ against time, with alerts and markers.
+        """Draw the index and δ against time, with alerts, markers and the beats left out.
 
         Parameters
         ----------
@@ -76,7 +76,9 @@ class AnalysisResult:
         from entropulse._figures import analysis_figure
 
         chosen = [channels] if isinstance(channels, str) else channels
-        return analysis_figure(self.name, self.readings, self.alerts, self.markers, chosen)
+        return analysis_figure(
+            self.name, self.readings, self.alerts, self.beats, self.markers, chosen
+        )
 
     def __repr__(self) -> str:
         """Count its records in one line."""
@@ -151,6 +153,7 @@ def analyze(
             for update in analysis.updates():
                 for record in update.records:
                     records[type(record)].append(as_dict(record, analysis.origin))
+    records[Reading] = [with_threshold_names(reading) for reading in records[Reading]]
     records[Beat] = beat_rows(records[Beat], judged, analysis.origin)
 
     def table(of: type[Alert | Beat | Synchrony | Marker]) -> "DataFrame":

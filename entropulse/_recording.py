@@ -9,17 +9,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from algorithms.jit import Floats
-from entropulse._sources import in_keywords, load_object, path_of, read_options, value_errors
+from entropulse._sources import (
+    Config,
+    in_keywords,
+    load_object,
+    path_of,
+    read_options,
+    settings_from,
+    value_errors,
+)
 from streamer.core.events import Channel, Chunk
 from streamer.core.records import Marker
 from streamer.runs.loaded import LoadedRecording, Source, load
 from streamer.runs.offline import is_session_path, load_session
+from streamer.settings import Settings
 from streamer.sources.files import ReadOptions, open_recording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NAMED = 4
+_JUDGED_AFTER = 10.0
+"""Seconds of signal after a beat, within which it is judged."""
 
 
 class RecordedChannel:
@@ -80,7 +91,7 @@ class Recording:
     channels : list
         Each has a ``name``, ``kind``, ``unit``, ``rate``, ``subject``, ``samples`` and ``times``.
     markers : list
-        Each has a time ``t`` in seconds, and a ``text``.
+        Each has a time ``t`` in seconds, a ``text``, and a ``duration``, which is 0 for an instant.
     notes : list of str
         What the reader assumed or left out.
     origin : float or None
@@ -121,11 +132,36 @@ class Recording:
             raise KeyError(f"Several subjects have {name!r}: use .channel(name, subject).")
         raise KeyError(f"{name!r} is no channel. There are: {', '.join(c.name for c in own)}.")
 
-    def plot(self) -> "Figure":
-        """Draw each channel against time, with the markers, and return the matplotlib figure."""
+    def plot(
+        self, start: float | None = None, end: float | None = None, config: Config = None
+    ) -> "Figure":
+        """Draw each channel against time, with its beats, those left out, and the markers.
+
+        Parameters
+        ----------
+        start, end : float, optional
+            Draw only this part, in seconds. In a short part, a waveform's beats are marked on it.
+        config : path or dict, optional
+            The configuration by which beats are found and cleaned, as for `analyze`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from entropulse._beat_marks import Beats, judged_beats
         from entropulse._figures import recording_figure
 
-        return recording_figure(self.name, self.channels, self.markers, self.duration)
+        with value_errors():
+            settings = settings_from(config) or Settings()
+        span = start or 0.0, self.duration if end is None else end
+        if span[0] >= span[1] and (start, end) != (None, None):
+            raise ValueError(f"start must be before the end, which is at {span[1]:g} s.")
+
+        def beats_of(i: int) -> list[Beats]:
+            chunks = (c for c in self.channels[i]._chunks if c.t <= span[1] + _JUDGED_AFTER)
+            return judged_beats(self._loaded.channels[i], chunks, settings)
+
+        return recording_figure(self.name, self.channels, beats_of, self.markers, span)
 
     def __getitem__(self, name: str) -> Floats:
         """Give the samples of the channel with this name."""

@@ -5,14 +5,17 @@ from functools import partial
 
 import numpy as np
 
+from algorithms.diffusion.synchrony import MIN_SHARED
 from dashboards.pages.panel import Drawing, Snapshot
 from dashboards.pages.spans import time_axis
 from dashboards.pages.watching import drawn_measures
 from dashboards.plots import channels, theme
 from dashboards.text.markup import part
+from streamer.core.wording import duration
 from streamer.measures import BUILT_IN, Measure
 from streamer.measures.kinds import KINDS
 from streamer.session.views import moments
+from streamer.session.views.overview import SubjectOverview
 from streamer.session.views.trends import means
 
 HEAT_MAP_FROM = 4
@@ -24,6 +27,25 @@ _part = partial(part, "subject_parts.html")
 def common_measure(first: Measure) -> Measure:
     """The page's first measure if every channel has it, and otherwise the index."""
     return first if len(first.kinds) == len(KINDS) and not first.optional else BUILT_IN["ci"]
+
+
+def _until_synchrony(snapshot: Snapshot, subject: SubjectOverview, cursor: float | None) -> str:
+    """Why there is no synchrony yet, and in a live view when the first is due."""
+    settings = snapshot.session.settings()
+    span, ready = settings.synchrony.span, []
+    for stored in subject.channels:  # An estimate: it passes over settings for single channels.
+        table = settings.kinds.get(stored.channel.kind)
+        window = (table and table.delta_window) or KINDS[stored.channel.kind].analysis.delta_window
+        if stored.first_t is not None and settings.synchrony.takes(window):
+            ready.append(stored.first_t + window)
+    if not settings.synchrony.enabled:
+        return "It is turned off in the settings."
+    if len(ready) < 2:
+        return "It needs two waveforms, since the δ of a beat series changes too slowly."
+    left = sorted(ready)[1] + MIN_SHARED * span - subject.last_t
+    if left > 0 and cursor is None and snapshot.overview.running and not subject.discharged:
+        return f"The first value comes in about {duration(math.ceil(left))}."
+    return f"It needs two channels that have had a δ for {duration(MIN_SHARED * span)}."
 
 
 class Comparison:
@@ -61,7 +83,11 @@ class Comparison:
         elif synchrony:
             cells = [channels.square(synchrony, field).tolist() for field in ("r", "chance")]
         parts["synchrony"] = _part(
-            "synchrony", record=synchrony, cells=cells, timeline=axis.timeline
+            "synchrony",
+            record=synchrony,
+            cells=cells,
+            timeline=axis.timeline,
+            waiting="" if synchrony else _until_synchrony(snapshot, subject, axis.cursor),
         )
 
         if len(ids) >= HEAT_MAP_FROM:

@@ -6,6 +6,7 @@ from functools import partial
 from bokeh.models import Plot
 
 from dashboards.pages.comparison import Comparison, common_measure
+from dashboards.pages.exclusions import draw_excluded
 from dashboards.pages.header import picker, waiting
 from dashboards.pages.numbers import Numbers, alerts_at, numbers
 from dashboards.pages.panel import Drawing, Panel, Snapshot
@@ -41,6 +42,7 @@ class SubjectPage:
         return [
             Panel(_draw_numbers, every=0.12),
             Panel(_draw_controls, every=0.5),
+            Panel(draw_excluded, every=1.0, inputs=trend_inputs, pace="slow"),
             Panel(partial(draw_tracks, self._signal), every=0.15, inputs=track_inputs),
             Panel(self._strips.draw, every=1.0, inputs=trend_inputs, pace="slow"),
             Panel(self._comparison.draw, every=2.0, inputs=trend_inputs, pace="slow"),

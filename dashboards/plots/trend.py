@@ -63,6 +63,7 @@ class TrendPlot(TimeCanvas):
         self._band = table("bottom", "top")
         self._untrusted = table("start", "end", "alpha")
         self._alerts = table("start", "end", "colour")
+        self._excluded = table("excluded_from", "excluded_to")
         self._uprights = table("t", "colour", "width")
         self._levels = table("level")
         self._further = table("times", "further")
@@ -84,6 +85,7 @@ class TrendPlot(TimeCanvas):
             **grey,
         )
         plot.vstrip("start", "end", source=self._alerts, color="colour", alpha=0.11, line_width=0)
+        plot.vstrip("excluded_from", "excluded_to", source=self._excluded, fill_alpha=0.3, **grey)
         plot.vspan("t", source=self._uprights, color="colour", line_width="width", alpha=0.8)
         plot.line("t", "baseline", source=lines, color=theme.TEXT, alpha=0.6, line_dash=[7, 5])
         for limit in ("low", "high"):
@@ -157,6 +159,8 @@ class TrendPlot(TimeCanvas):
         alerts = [a for a in axis.alerts if a.end >= axis.start]
         markers = [m for m in axis.markers if m.t >= axis.start]
         fill_rows(self._alerts, [(a.first.onset, min(a.end, axis.end), _colour(a)) for a in alerts])
+        bad = [(m.t, m.t + m.duration) for m in axis.markers if m.is_bad]
+        fill_rows(self._excluded, [(start, end) for start, end in bad if end >= axis.start])
         uprights = [(a.first.onset, _colour(a), 1.0) for a in alerts]
         uprights += [(m.t, theme.TEXT, 1.0) for m in markers]
         if axis.cursor is not None:

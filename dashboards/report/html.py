@@ -29,7 +29,7 @@ from streamer.session import SessionError
 from streamer.session.database import unreadable
 from streamer.session.parts import whole_session
 from streamer.session.reader import Session
-from streamer.session.views import history
+from streamer.session.views import history, moments
 from streamer.session.views.overview import Overview, OverviewReader, SubjectOverview
 from streamer.session.views.report import (
     Stretch,
@@ -38,7 +38,7 @@ from streamer.session.views.report import (
     reading_counts,
     stretches,
 )
-from streamer.session.views.trends import Trend, extent, trend
+from streamer.session.views.trends import Trend, extent, synchrony_trend, trend
 from streamer.settings import Settings
 from streamer.settings.thresholds import thresholds_for
 
@@ -125,7 +125,7 @@ def _sections(
     deltas = {c.channel.key: delta_counts(session, c.id) for c in subject.channels}
     complete = {key for key in counts if counts[key][1] and deltas[key].trusted}
     wholes = _whole_recording(session, subject, settings, complete)
-    boundaries = [marker for marker in markers if not is_notice(marker)]
+    boundaries = [marker for marker in markers if not (is_notice(marker) or marker.is_bad)]
     for stored in subject.channels:
         channel, charts = stored.channel, []
         alerted = [a.first.metric for a in alerts if a.first.channel == channel.name]
@@ -157,6 +157,24 @@ def _sections(
             len(every) - len(compared),
             *_curves(compared),
         )
+
+
+def _synchrony(session: Session, overview: Overview, subject: SubjectOverview) -> Chart | None:
+    """Its trend, over a band that reaches up to the latest chance level."""
+    first, last = subject.first_t, max(subject.last_t, subject.first_t + 1)
+    line, measure = (
+        synchrony_trend(session, subject.name, first, last, _POINTS),
+        BUILT_IN["synchrony"],
+    )
+    if not line.has("least"):
+        return None
+    chance = (moments.synchrony_at(session, subject.name) or {}).get("synchrony_chance")
+    band = (
+        Band(-chance, chance, "what unrelated channels give, as last estimated") if chance else None
+    )
+    y_range = line.extent(measure, *((band.low, band.high) if band else ()))
+    axes = Axes((first, last), y_range, overview.timeline.ticks(first, last), 940, 90)
+    return Chart(measure, axes, line, band)
 
 
 def _whole_recording(
@@ -195,6 +213,7 @@ def report_pieces(session: Session, only: str | None = None) -> Iterator[str]:
                 "subject": subject,
                 "markers": markers,
                 "alerts": alerts,
+                "synchrony": _synchrony(session, overview, subject),
                 "sections": _sections(session, overview, subject, markers, alerts),
             }
 

@@ -106,10 +106,12 @@ def _conditioning(kind: str, rows: Any) -> Iterator[str]:
             steps.append(f"cleared of {notch} Hz hum in {rows['notch'].notna().sum()} rows")
         if (factor := _used(rows, "decimate")) != "1":
             steps.append(f"decimated by {factor} for the index")
-        yield f"the signal was {', '.join(steps)}."
+        yield f"the signal was {' and '.join(filter(None, (', '.join(steps[:-1]), steps[-1])))}."
     what, first = (
         ("Bad signal was", "None") if KINDS[kind].waveform else ("abnormal beats were", "none")
     )
+    if not KINDS[kind].waveform and rows["channel"].str.contains(r"\.(?:rr|pi|sbp|dbp)$").all():
+        what, first = "beats were found in the waveform, and abnormal ones were", "none"
     if not rows["clean"].map(bool).any():
         yield f"{first} of it was left out by cleaning."
         return

@@ -9,13 +9,17 @@ from dashboards.pages.subject_form import command_from
 from dashboards.server.accounts import Visitor
 from streamer.core.errors import UserError
 from streamer.core.events import Action, Command
+from streamer.core.markers import EXCLUDED, INCLUDED
 from streamer.core.records import Marker
 from streamer.core.wording import duration
 from streamer.session import audit, requests
 from streamer.session.reader import Session
+from streamer.session.schema import format_of
+from streamer.session.views import history
 from streamer.session.views.overview import Overview, SubjectOverview
 
 LONGEST_MARKER = 200
+FORMAT_WITH_DURATIONS = 3
 LONGEST_SILENCE = 24 * 3600
 _MOST_FIELDS, _LONGEST_FIELD = 50, 1000
 """What is recorded of a request."""
@@ -114,6 +118,30 @@ def _mark(fields: Mapping[str, str], session: Session, overview: Overview, _user
     return f"Marker added at {overview.timeline.at(t)}."
 
 
+def _exclude(fields: Mapping[str, str], session: Session, overview: Overview, _user: str) -> str:
+    subject = _subject(fields, overview)
+    start = round(max(_number(fields, "start"), subject.first_t), 3)
+    seconds = round(min(_number(fields, "end"), subject.last_t) - start, 3)
+    if not (subject.channels and seconds > 0):
+        raise UserError("That stretch holds no signal. Drag across a part of the trend that does.")
+    if format_of(session.db) < FORMAT_WITH_DURATIONS:
+        raise UserError(
+            "This file is from an earlier release, and cannot hold a stretch. "
+            "List it for the study's --exclude instead."
+        )
+    requests.add_marker(session.path, Marker(subject.name, start, EXCLUDED, "dashboard", seconds))
+    return f"Studies will leave out {duration(seconds)} from {overview.timeline.at(start)}."
+
+
+def _include(fields: Mapping[str, str], session: Session, overview: Overview, _user: str) -> str:
+    place = _number(fields, "start"), _number(fields, "duration")
+    for marker in history.markers(session, _subject(fields, overview).name):
+        if marker.is_bad and (marker.t, marker.duration) == place:
+            requests.add_marker(session.path, replace(marker, text=INCLUDED, source="dashboard"))
+            return "Studies will include that stretch again."
+    raise UserError("That stretch is no longer excluded.")
+
+
 def _subject(fields: Mapping[str, str], overview: Overview) -> SubjectOverview:
     if subject := overview.find(fields.get("subject", "")):
         return subject
@@ -141,6 +169,8 @@ def _number(fields: Mapping[str, str], name: str) -> float:
 ACTIONS: dict[str, Callable[[Mapping[str, str], Session, Overview, str], str]] = {
     **dict.fromkeys([*_ON_ALERTS, *_ON_BASELINES, *_ON_STAYS, "configure"], _command),
     "marker": _mark,
+    "exclude": _exclude,
+    "include": _include,
     "verdict": give_verdict,
 }
 """Each takes the request's fields and, last, the user's name. It says what it did, or raises."""

@@ -137,11 +137,11 @@ def _tell_contrasts(findings: Findings) -> None:
     rows = sorted(contrasts.itertuples(), key=lambda r: (measures[r.measure].companion, r.p))
     print(wrapped(f"Contrasts: {len(rows)}, significant: {contrasts['significant'].sum()}."))
     for row in rows[:_MOST_CONTRASTS]:
-        what, effect = in_words(row)
+        what, effect, ends = in_words(row)
         people = f"{row.n_a:.0f}" + (f" and {row.n_b:.0f}" if row.contrast == "groups" else "")
         medians = f"{row.median_a:.3g} vs {row.median_b:.3g}, " * (row.contrast != "correlation")
         line = (
-            f"{row.channel} {row.measure}, {what} (n = {people}): {medians}{effect}, "
+            f"{row.channel} {row.measure}, {what} (n = {people}): {medians}{effect} {ends}, "
             f"p {p_text(row.p)}, corrected {p_text(row.p_holm)}. {remarks(row)}"
         )
         print(wrapped(line, "  "))

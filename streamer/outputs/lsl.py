@@ -1,15 +1,16 @@
-"""Readings and alerts as LSL streams, for a recorder to save beside the raw data."""
+"""Readings, synchrony and alerts as LSL streams, for a recorder to save beside the raw data."""
 
 import logging
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from streamer.core import descriptors
 from streamer.core.clock import SessionClock
 from streamer.core.events import Channel
-from streamer.core.records import Alert, Reading, Record, as_dict, to_json
+from streamer.core.records import Alert, Reading, Record, Synchrony, as_dict, to_json
 from streamer.outputs.base import LiveOutput
 from streamer.outputs.naming import AS_STORED, Naming
 from streamer.pipeline import analysis_for
@@ -25,6 +26,7 @@ DETAIL_COLUMNS = (
     *("heart_rate", "heart_rate_rise", "irregularity", "drift", "ordinary_beats"),
 )
 """The first columns in a details stream. The channel's other measures follow them."""
+SYNCHRONY_COLUMNS = ("synchrony", "synchrony_chance")
 MOST_STREAMS = 200
 """Of each sort. Each costs liblsl two ports, a thread and nine file descriptors."""
 
@@ -119,6 +121,38 @@ class _Streams:
         self._told = True
 
 
+class _SynchronyStreams:
+    """One for each subject with two waveforms, from the start, so that a recorder finds it."""
+
+    def __init__(self, reserve: int, session: str) -> None:
+        self._reserve, self._session = reserve, session
+        self._outlets: dict[str, Any] = {}
+        self._first_waveforms: dict[str, str] = {}
+
+    def open(self, channels: Sequence[Channel]) -> None:
+        for c in channels:
+            if c.rate and self._first_waveforms.setdefault(c.subject, c.name) != c.name:
+                self._outlet(c.subject)
+
+    def push(self, record: Synchrony, lsl_zero: float) -> bool:
+        """Whether the subject has a stream."""
+        if outlet := self._outlet(record.subject):
+            values = (getattr(record, name) for name in SYNCHRONY_COLUMNS)
+            outlet.push_sample([math.nan if v is None else v for v in values], lsl_zero + record.t)
+        return outlet is not None
+
+    def _outlet(self, subject: str) -> Any:
+        is_due = subject not in self._outlets and len(self._outlets) < MOST_STREAMS
+        if is_due and descriptors.has_room(self._reserve):
+            pylsl, name, width = load(), f"{subject} synchrony", len(SYNCHRONY_COLUMNS)
+            source = f"entropulse {self._session} {name}"
+            info = pylsl.StreamInfo(name, OUTPUT_TYPE, width, 0, "double64", source)
+            info.set_channel_labels(list(SYNCHRONY_COLUMNS))
+            with suppress(RuntimeError):  # liblsl could not get its sockets.
+                self._outlets[subject] = pylsl.StreamOutlet(info, max_buffered=10)
+        return self._outlets.get(subject)
+
+
 class LslOutput(LiveOutput):
     """Pushes readings and alerts to LSL outlets, on its own thread."""
 
@@ -135,6 +169,8 @@ class LslOutput(LiveOutput):
             if settings.outputs.lsl_details
             else None
         )
+        self._synchrony = _SynchronyStreams(3 * reserve, session)
+        self._correlates = settings.synchrony.enabled
         self._alerts: Any = pylsl.StreamOutlet(
             pylsl.StreamInfo(
                 "Entropulse alerts", OUTPUT_TYPE, 1, 0, "string", f"entropulse {session}"
@@ -151,6 +187,11 @@ class LslOutput(LiveOutput):
         if self._details:
             self._details.open(channels, self._naming)
             self._details.push(readings, self._lsl_zero)
+        if self._correlates:
+            self._synchrony.open(channels)
+        for record in records:
+            if isinstance(record, Synchrony):
+                self.dropped += not self._synchrony.push(record, self._lsl_zero)
         if not self._complexity.starved:
             return None
         return (

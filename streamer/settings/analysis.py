@@ -114,3 +114,7 @@ class SynchronySettings(Table):
     """Seconds from one record to the next."""
     alpha: float = Field(default=0.05, gt=0, lt=0.5)
     """How often unrelated channels may exceed the chance level."""
+
+    def takes(self, delta_window: float) -> bool:
+        """A span must hold five of a channel's δ windows for a correlation to mean anything."""
+        return self.enabled and 5 * delta_window <= self.span

@@ -130,12 +130,33 @@ def test_results_are_brief_and_can_be_drawn(ecg):
         ep.mdea(x),
         ep.mdea(x * 0),
     )
-    for result, panels in zip(drawn, (1, 4, 2, 1, 5, 1), strict=True):
+    for result, panels in zip(drawn, (2, 5, 2, 1, 5, 1), strict=True):
         assert len(repr(result)) < 200
         figure = result.plot()
         assert isinstance(figure, Figure)
         assert len(figure.axes) == panels
         pyplot.close(figure)
+
+
+def test_plots_show_the_beats_that_were_left_out():
+    rr = 800 + 10 * ep.pink_noise(700, seed=1)
+    rr[300] *= 2  # A missed beat.
+    recording = ep.read({"RR": rr, "SBP": rr / 7}, channel="RR")
+    assert list(recording) == ["RR"]
+    for figure in (recording.plot(), ep.analyze(recording).plot()):
+        (crosses,) = (line for line in figure.axes[-1].lines if line.get_marker() == "x")
+        assert list(60 * crosses.get_xdata()) == pytest.approx([recording.channels[0].times[300]])
+        assert [text.get_text() for text in figure.axes[-1].texts] == ["1 of 700 left out"]
+        pyplot.close(figure)
+
+
+@pytest.mark.parametrize(("backend", "held"), [("agg", True), ("module://a.backend_inline", False)])
+def test_a_notebook_that_has_shown_a_figure_is_not_given_it_again(monkeypatch, backend, held):
+    figure = ep.modmse(RR).plot()
+    monkeypatch.setattr(pyplot, "get_backend", lambda: backend)
+    figure._repr_html_()
+    assert pyplot.fignum_exists(figure.number) == held
+    pyplot.close(figure)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Writes a session's readings or events as CSV, or its raw signals as EDF+."""
+"""Writes a session's readings or events as CSV, or its raw signals as EDF+ or FIF."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Literal
 from streamer.core.errors import UserError
 from streamer.core.saving import check_target, saving
 from streamer.outputs.export.alerts import event_lines, tally_lines
+from streamer.outputs.export.names import DisplayNames
 from streamer.outputs.export.table import csv_lines
 from streamer.session.reader import Session
 from streamer.session.views.events import events
@@ -18,10 +19,10 @@ Table = Literal["readings", "alerts", "tally"]
 
 
 def check_export_target(out: Path, *sources: Path | None) -> None:
-    if out.suffix.lower() not in (".csv", ".edf"):
+    if out.suffix.lower() not in (".csv", ".edf", ".fif"):
         raise UserError(
             f"Cannot tell what to write to {out}. End its name in .csv for the readings, "
-            "or in .edf for the raw signals."
+            "or in .edf or .fif for the raw signals."
         )
     check_target(out, *sources)
 
@@ -36,6 +37,11 @@ def export(
         raise UserError(f"The session has no subject {subject!r}. It has: {known}.")
     if table != "readings" and out.suffix.lower() != ".csv":
         raise UserError(f"The table of {table} is written as CSV. Name it {out.stem}.csv.")
+    if out.suffix.lower() == ".fif":
+        from streamer.outputs.export.fif import write_fif
+
+        write_fif(session, out, subject, DisplayNames(session, shown=False))
+        return
     with saving(out) as draft:
         if out.suffix.lower() == ".edf":
             from streamer.outputs.export.edf import write_edf

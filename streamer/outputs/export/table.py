@@ -2,6 +2,7 @@
 
 import csv
 import io
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
 
 from streamer.core.records import Json, to_json
@@ -22,6 +23,7 @@ _OF_RELEASE_1_0 = frozenset(
         ),
     )
 )
+_SYNCHRONY = ("synchrony", "synchrony_chance")
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -63,7 +65,43 @@ def reading_columns(readings: Iterable[Json]) -> list[str]:
         if "rmssd" not in reading or "mean" in reading:  # Not a heart rate's early reading.
             placed.update(dict.fromkeys(reading))
     old = [name for name in placed if name in _FIRST or name in _OF_RELEASE_1_0]
-    return list(dict.fromkeys([*old, *seen]))
+    added_last = sorted(seen, key=lambda name: "_threshold_" in name or name in _SYNCHRONY)
+    return list(dict.fromkeys([*old, *added_last]))
+
+
+def with_threshold_names(reading: Json) -> Json:
+    """Adds ``ci_threshold_low`` for ``ci_low``, which in a study means an interval, and so on."""
+    return reading | {
+        f"{name}_threshold_{side}": value
+        for key, value in reading.items()
+        for name, _, side in [key.rpartition("_")]
+        if side in ("low", "high")
+    }
+
+
+class _Synchronies:
+    """Each subject's synchrony by time, to be set beside the readings of its channels."""
+
+    def __init__(self, session: Session, subject: str | None) -> None:
+        self._of: dict[str, list[tuple[float, frozenset[str], Json]]] = {}
+        self._longest = 2 * session.settings().synchrony.hop
+        sets: dict[frozenset[str], frozenset[str]] = {}
+        for record in session.records("synchrony", session.newest("synchrony")):
+            if subject in (None, record["subject"]):
+                names = sets.setdefault(own := frozenset(record["channels"]), own)
+                cells = {name: record[name] for name in _SYNCHRONY}
+                self._of.setdefault(record["subject"], []).append((record["t"], names, cells))
+        for records in self._of.values():
+            records.sort(key=lambda record: record[0])
+
+    def at(self, reading: Json) -> Json:
+        """The latest, unless that is out of date or is of other channels."""
+        records = self._of.get(reading["subject"], [])
+        if place := bisect_right(records, reading["t"], key=lambda record: record[0]):
+            t, names, cells = records[place - 1]
+            if reading["t"] - t < self._longest and reading["channel"] in names:
+                return cells
+        return {}
 
 
 def csv_lines(
@@ -75,11 +113,16 @@ def csv_lines(
     """
     newest = session.newest("readings")
 
-    def readings() -> Iterator[Json]:
+    synchronies = _Synchronies(session, subject)
+
+    def stored() -> Iterator[Json]:
         if subject is None:
             return session.records("readings", newest)
         channels = session.channels(subject)
         return (reading for c in channels for reading in session.readings(c.id, through=newest))
+
+    def readings() -> Iterator[Json]:
+        return (with_threshold_names(each) | synchronies.at(each) for each in stored())
 
     columns = reading_columns(readings())
     if names is None:

@@ -10,8 +10,6 @@ from streamer.settings.analysis import SynchronySettings
 
 POINTS = 120
 """The grid points in a span. With the defaults, they are a twelfth of a δ window apart."""
-FEWEST_WINDOWS = 5
-"""A span must hold this many of a channel's δ windows for a correlation to mean anything."""
 
 
 def _rounded(value: float) -> float | None:
@@ -29,7 +27,7 @@ class DeltaCurves:
         self._curves: dict[str, dict[int, float]] = {}
 
     def takes(self, delta_window: float) -> bool:
-        return self._settings.enabled and delta_window * FEWEST_WINDOWS <= self._settings.span
+        return self._settings.takes(delta_window)
 
     def add(self, channel: str, t: float, delta: float | None) -> None:
         """A point has the latest δ of the step that it ends."""

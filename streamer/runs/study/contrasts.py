@@ -10,7 +10,7 @@ import pandas as pd
 from algorithms import effects
 from streamer.core.records import Json
 from streamer.measures.declaration import Measure
-from streamer.runs.study.people import People
+from streamer.runs.study.people import ALL_CHANNELS, People, mean_of
 
 FEWEST_PEOPLE = 3
 LEVEL = 0.05
@@ -32,8 +32,8 @@ def contrasts_of(people: People) -> Any:
         rows = people.rows[people.rows[measure.name].notna()]
         if (own := rows["channel"] == channel).any():
             rows = rows[own]
-        elif channel.startswith("mean of "):
-            rows = rows[rows["kind"] == channel.removeprefix("mean of ")]
+        elif channel != ALL_CHANNELS:
+            rows = rows[rows["kind"].map(mean_of) == channel]
         for test in (_between, _paired, _correlated):
             tested = test(people, measure, values, rows)
             found += [{"channel": channel, "measure": measure.name, **each} for each in tested]
@@ -145,17 +145,21 @@ def warnings_of(people: People) -> Iterator[str]:
     if drifting := rows["drifts"].eq(True).sum():
         yield (
             f"In {drifting} of {len(rows)} rows a trend or a shift of level sets the tolerance, "
-            "which lowers the index and can reverse a contrast. The column `drifts` marks them. "
-            "See --method windows, or a shorter `window`."
+            "which lowers the index and can reverse a contrast. The table marks them under "
+            "'drifts'. Use --method windows, with a shorter window if the recordings are short."
         )
 
 
-def in_words(row: Any) -> tuple[str, str]:
-    """What a row of the contrasts compares, and its effect with the interval."""
+def in_words(row: Any) -> tuple[str, str, str]:
+    """What a row of the contrasts compares, its effect, and that effect's interval."""
     what = f"with {row.a}" if row.contrast == "correlation" else f"{row.a} vs {row.b}"
-    ends = "" if np.isnan(row.effect_low) else f" ({row.effect_low:.2f} to {row.effect_high:.2f})"
-    effect = f"{row.effect_size} {row.effect:.2f}{ends}".replace("-", "−")
-    return what + ("" if row.among == "all" else f", in {row.among}"), effect
+    size, low, high = (
+        f"{100 * value:.0f} %" if row.contrast == "paired" else f"{value:z.2f}".replace("-", "−")
+        for value in (row.effect, row.effect_low, row.effect_high)
+    )
+    effect = f"first higher in {size}" if row.contrast == "paired" else f"{row.effect_size} {size}"
+    ends = "" if np.isnan(row.effect_low) else f"({low.removesuffix(' %')} to {high})"
+    return what + ("" if row.among == "all" else f", in {row.among}"), effect, ends
 
 
 def remarks(row: Any) -> str:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from algorithms import plots
 from algorithms.jit import Floats
 from streamer.measures.declaration import Measure
+from streamer.measures.quartiles import quartiles
 from streamer.runs.study.contrasts import in_words, p_text
 from streamer.runs.study.people import People
 
@@ -36,16 +37,28 @@ def dots_figure(channel: str, people: People, contrasts: Any) -> Figure | None:
     figure = plots.new_figure(width, 0.4 + 2.5 * rows, shown=False)
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     own = contrasts[contrasts["channel"] == channel]
+    note = "A dot is a person" + ("." if people.is_quantity else ", a bar the median.")
+    note += f" p is corrected for {len(contrasts)} tests." * (len(contrasts) > 1)
+    kinds = people.rows["kind"][people.rows["channel"] == channel]
     for axes, (measure, values) in zip(grid, cells, strict=False):
         draw = _draw_correlation if people.is_quantity else _draw_dots
         draw(axes, people, measure, values, own[own["measure"] == measure.name])
+        if measure.name == "ci" and len(kinds) and _draw_published(axes, kinds.iloc[0]):
+            note += "\nGrey: Lee et al.'s median and quartiles, after a TIA or minor stroke."
     for axes in grid[len(cells) :]:
         axes.remove()
     figure.suptitle(channel, fontsize=plots.TEXT_SIZE + 1, x=0.01, ha="left", parse_math=False)
-    note = "A dot is a person" + ("." if people.is_quantity else ", a bar the median.")
-    note += f" p is corrected for {len(contrasts)} tests." * (len(contrasts) > 1)
     figure.supxlabel(note, fontsize=_SMALL, x=0.01, ha="left")
     return figure
+
+
+def _draw_published(axes: Axes, kind: str) -> bool:
+    if not (published := quartiles(kind, None, None)):
+        return False
+    low, median, high = (published.fields()[f"cohort_ci_{q}"] for q in ("q1", "median", "q3"))
+    axes.axhspan(low, high, color="#000000", alpha=0.07, linewidth=0, zorder=0)
+    axes.axhline(median, color="#777777", linewidth=0.6, linestyle="--", zorder=0)
+    return True
 
 
 def _label(measure: Measure) -> str:
@@ -102,9 +115,10 @@ def _draw_brackets(axes: Axes, people: People, places: dict[Cell, int], tests: A
     for level, (left, right, row) in enumerate(sorted(spans, key=lambda s: (s[1] - s[0], s[0]))):
         y, foot = top + level * step, 0.02 * (top - bottom)
         axes.plot([left, left, right, right], [y - foot, y, y, y - foot], color="black", lw=0.6)
-        text = (in_words(row)[1].replace(" (", "\n(") + ", ") * (len(spans) == 1) + _p(row)
-        if len(spans) == 1 and row.contrast == "groups":
-            text = f"{in_words(row)[1]}\n{_p(row)}"
+        text = _p(row)
+        if len(spans) == 1:
+            _, effect, interval = in_words(row)
+            text = f"{effect}\n{interval}, {text}"
         axes.text((left + right) / 2, y + foot / 2, text, size=_SMALL, ha="center", va="bottom")
     axes.set_ylim(bottom, top + len(spans) * step)
 
@@ -119,7 +133,7 @@ def _draw_correlation(
     results = {row.among: row for row in tests.itertuples() if row.contrast == "correlation"}
     for shade, condition in enumerate(people.conditions):
         own, row = values[values["condition"] == condition], results.get(condition or "all")
-        found = f"{in_words(row)[1]}\nn = {row.n_a:.0f}, {_p(row)}" if row else "no test"
+        found = f"{' '.join(in_words(row)[1:])}\nn = {row.n_a:.0f}, {_p(row)}" if row else "no test"
         label = f"{condition[:30]}: ".lstrip("_") * bool(condition) + found
         colour = plots.COLOURS[shade % len(plots.COLOURS)]
         axes.scatter(own["quantity"], own[measure.name], 10, colour, alpha=0.7, lw=0, label=label)

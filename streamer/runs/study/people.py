@@ -18,7 +18,6 @@ MOST_LEVELS = 4
 FEWEST_FOR_MEAN = 3
 """So many waveforms of one kind, such as an EEG's, are also compared by their mean."""
 ALL_CHANNELS = "all channels"
-_NOT_RESULTS = ("drift",)
 _ABOUT_A_ROW = ("kind", "rate", "n", "ci", "method", "delta_method", "drifts", "delta_linear")
 
 
@@ -96,9 +95,14 @@ def _with_summaries(
     for kind, own in rows[rows["rate"].notna() & (rows["kind"] != "signal")].groupby("kind"):
         if own.groupby("person")["channel"].nunique().median() >= FEWEST_FOR_MEAN:
             like = values[values["channel"].isin(own["channel"])].groupby(keys, sort=False)
-            means.append(like[numbers].mean().reset_index().assign(channel=f"mean of {kind}"))
+            means.append(like[numbers].mean().reset_index().assign(channel=mean_of(kind)))
     wholes = [whole.assign(channel=ALL_CHANNELS)] if shared else []
     return pd.concat([*means, values, *wholes], ignore_index=True)
+
+
+def mean_of(kind: str) -> str:
+    """What the mean of a kind's channels is called."""
+    return f"mean of {KINDS[kind].title if kind in KINDS else kind}"
 
 
 def _measures(
@@ -109,7 +113,8 @@ def _measures(
     numeric = [name for name in table if table[name].dtype.kind in "if"]
     known = {name: Measure(name, name, ("any",), digits=None) for name in [*listed, *(asked or ())]}
     known = DECLARED | known | DECLARED | dict(declared)
-    usual = [name for name in known if name in numeric and name not in _NOT_RESULTS]
+    # The pipeline's own shares, such as drift, describe the signal's quality.
+    usual = [name for name, m in known.items() if name in numeric and (m.function or not m.share)]
     usual = [name for name in usual if table[name].notna().any()]
     if unknown := [name for name in asked or () if name not in numeric]:
         raise UserError(

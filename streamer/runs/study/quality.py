@@ -39,8 +39,8 @@ def checked(file: str, subject: str, results: Sequence[Measurement]) -> Checked:
         lost, kept = (sum(getattr(r, n) for r in channels[channel]) for n in ("lost", "n"))
         return float(lost / (lost + kept)) if kept else 1.0
 
-    # Where they tie, a tachogram says more than a trace.
-    worst = max(channels, key=lambda c: (rejected(c), c.kind == "rr", not c.rate))
+    # Where they nearly tie, a tachogram says most.
+    worst = max(channels, key=lambda c: (rejected(c) + 0.02 * (c.kind == "rr"), not c.rate))
     faults = Counter(result.quality for result in results if result.quality != "ok")
     reasons = [
         f"No index in {_rows(n)}: {'too short' if why == TOO_SHORT else cause_of(why)}."

@@ -11,6 +11,7 @@ from pathlib import Path
 from streamer.core.errors import UserError
 from streamer.core.events import Chunk
 from streamer.core.records import Marker
+from streamer.outputs.export.names import DisplayNames
 from streamer.runs.loaded import LoadedRecording, Source, load, open_source
 from streamer.runs.offline import is_session_path, session_channels
 from streamer.runs.study.measuring import Measurement
@@ -115,10 +116,13 @@ def _of_session(task: Task, path: Path) -> Outcome:
         try:
             settings = task.settings or session.settings()
             raw = session_channels(session, task.read.channels)
+            markers = DisplayNames(session, shown=False).markers()
             for subject in dict.fromkeys(stored.channel.subject for stored in raw):
                 own = [stored for stored in raw if stored.channel.subject == subject]
                 stay = session.stay(subject)
-                outcome.measurements += measure_stored(session, own, task.plan, settings, task.file)
+                outcome.measurements += measure_stored(
+                    session, own, markers, task.plan, settings, task.file
+                )
                 outcome.subjects[subject] = stay.settings(settings)
         except SessionError as error:
             raise unreadable(path, error) from error

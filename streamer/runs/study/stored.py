@@ -27,7 +27,12 @@ def for_device(settings: Settings, device: str) -> Settings:
 
 
 def measure_stored(
-    session: Session, raw: Sequence[StoredChannel], plan: Plan, settings: Settings, file: str
+    session: Session,
+    raw: Sequence[StoredChannel],
+    markers: Sequence[Marker],
+    plan: Plan,
+    settings: Settings,
+    file: str,
 ) -> list[Measurement]:
     """`raw` are raw channels of one stay of one subject, which a session names as a subject."""
     oldest = [chunk for stored in raw if (chunk := next(session.chunks(stored.id), None))]
@@ -36,7 +41,7 @@ def measure_stored(
     subject, first = raw[0].channel.subject, min(chunk.t for chunk in oldest)
     if all(run.mode == "file" for run in session.runs()):
         first = min(first, 0.0)  # As the file itself would be cut.
-    markers = [m for m in session.markers() if m.subject in ("", subject) and not is_notice(m)]
+    markers = [m for m in markers if m.subject in ("", subject) and not is_notice(m)]
     ends = {stored.channel.name: stored.last_t or first for stored in raw}
     extents = Extents({c.channel.name: (c.t, ends[c.channel.name]) for c in oldest})
     listed = [each for each in plan.exclusions if each.is_of(subject, file)]

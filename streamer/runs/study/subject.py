@@ -10,7 +10,6 @@ from algorithms.diffusion.synchrony import MIN_SHARED
 from streamer.core.events import Channel, Chunk
 from streamer.pipeline import analysis_for
 from streamer.pipeline.subject.pipeline import ChannelPipeline
-from streamer.pipeline.subject.synchrony import DeltaCurves
 from streamer.pipeline.waveform.stage import Waveform
 from streamer.runs.study.beats import BeatCollector
 from streamer.runs.study.exclusions import Excluded
@@ -41,7 +40,7 @@ class _Track:
             if only is None or stage.channel.name in only:
                 analysis = analysis_for(settings, stage.channel)
                 shortest_curve = math.inf
-                takes = DeltaCurves("", settings.synchrony).takes(analysis.delta_window)
+                takes = settings.synchrony.takes(analysis.delta_window)
                 if takes and only is None and len(segments.extents) > 1:
                     shortest_curve = MIN_SHARED * settings.synchrony.span + analysis.delta_window
                 self.waveform = WaveformCollector(stage, analysis, segments, shortest_curve)

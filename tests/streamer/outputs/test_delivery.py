@@ -14,7 +14,7 @@ import pytest
 
 from streamer.core.clock import SessionClock
 from streamer.core.errors import UserError
-from streamer.core.records import Beat
+from streamer.core.records import Beat, Synchrony
 from streamer.outputs.jsonl import JsonLinesOutput
 from streamer.outputs.registry import build_outputs
 from streamer.session.recorder import Recorder
@@ -291,8 +291,10 @@ def test_lsl_has_a_stream_for_each_group_of_channels_and_one_for_alerts(run):
     cap = inlet("name", f"{subject} signal complexity")
     strap = inlet("name", f"{subject} RR complexity")
     details = inlet("name", f"{subject} signal details")
+    synchrony = inlet("name", f"{subject} synchrony")
     alerts = inlet("source_id", f"entropulse {monitor.clock.origin:.3f}")
     records = [reading(2.0, pair[0], ci=3.0, delta=0.5, **NEW), reading(2.0, pair[1], ci=4.0)]
+    records.append(Synchrony(subject, 2.0, 600.0, ["C3", "C4"], [0.7], [None], 0.7, None, 0.05))
     monitor.emit(
         *records, reading(1.0, channels[2], sampen=1.5), alert(event="e"), channels=channels
     )
@@ -306,6 +308,7 @@ def test_lsl_has_a_stream_for_each_group_of_channels_and_one_for_alerts(run):
     assert known(cap, sample) == {"C3.delta": 0.5, "C3.ci": 3.0, "C4.ci": 4.0}
     assert known(details, details.pull_sample(30)[0]) == {f"C3.{k}": v for k, v in NEW.items()}
     assert stamp == pytest.approx(pylsl.local_clock() - monitor.clock.now() + 2.0, abs=0.2)
+    assert known(synchrony, synchrony.pull_sample(30)[0]) == {"synchrony": 0.7}
     assert strap.pull_sample(30)[0][3] == 1.5
     assert json.loads(alerts.pull_sample(30)[0][0]).items() >= {("id", "a1"), ("event", "e")}
 
