@@ -1,6 +1,6 @@
 """The pipelines of all subjects."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from streamer.pipeline.meter import Windows
 from streamer.pipeline.series.stage import Series
 from streamer.pipeline.series.verdicts import JudgedBeat
 from streamer.pipeline.subject.ended import EndedStayPipeline
+from streamer.pipeline.subject.pairing import Waiting
 from streamer.pipeline.subject.pipeline import ChannelPipeline, Past, SubjectPipeline
 from streamer.settings import Settings
 from streamer.settings.stays import STAY_ACTIONS, Stay
@@ -130,6 +131,18 @@ class Pipeline:
         """The end of a recording: make the records that were waiting for more samples."""
         return [record for name in self._subjects for record in self._subject(name).finish()]
 
+    def snapshots(self, subject: str) -> dict[str, bytes]:
+        """The state of each of a subject's raw channels. It leaves out what is `waiting`."""
+        return self._subjects[subject].snapshots() if subject in self._subjects else {}
+
+    def waiting(self, subject: str) -> list[Waiting]:
+        """A subject's readings that have been made, but wait for another of its channels."""
+        return self._subjects[subject].unpaired if subject in self._subjects else []
+
+    def load(self, subject: str, snapshot: bytes, carried: Sequence[Chunk] = ()) -> bool:
+        """Start a channel from one of `snapshots`, before `resume`. False if it does not suit."""
+        return self._subject(subject).load(snapshot, carried)
+
     def resume(self, subject: str, past: Past) -> list[Record]:
         """Rebuild a subject from what was stored. The records are those not yet made."""
         return self._subject(subject).resume(past)
@@ -150,13 +163,13 @@ class Pipeline:
         tracks = self._subjects[subject].tracks.values() if subject in self._subjects else ()
         return {part.channel.name: part.progress() for track in tracks for part in track.parts}
 
-    def take_state(self) -> dict[tuple[str, str], Json]:
-        """The baselines and open alerts that have changed since the last call."""
-        touched, self._touched = self._touched, {}
+    def take_state(self, *, everything: bool = False) -> dict[tuple[str, str], Json]:
+        """The baselines and open alerts that are due to be stored, or all that have changed."""
+        touched, self._touched = self._subjects if everything else self._touched, {}
         return {
             (name, channel): state
             for name, subject in touched.items()
-            for channel, state in subject.take_state().items()
+            for channel, state in subject.take_state(everything=everything).items()
         }
 
     def _carry_out(self, event: Stall | Command) -> list[Record]:

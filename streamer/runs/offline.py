@@ -12,7 +12,7 @@ from streamer.core.records import MAINS_SOURCE, Json, Record
 from streamer.pipeline import Pipeline
 from streamer.pipeline.series.verdicts import JudgedBeat
 from streamer.runs.loaded import LoadedRecording, Source, open_source
-from streamer.runs.replay import resume
+from streamer.runs.replay import resume_before
 from streamer.runs.stepper import Stepper, kernel_threads
 from streamer.session.database import SUFFIX, is_session
 from streamer.session.parts import whole_session
@@ -169,16 +169,20 @@ class _OfSession(OfflineAnalysis):
         keys = {channel.key for channel in self.channels}
         states: dict[Key, Json] = {}
         ends = [*(run.after_journal for run in self._runs[1:]), self._last_entry]
+        journal = self._session.entries(self._last_entry)
+        waiting = next(journal, None)
         for run, end in zip(self._runs, ends, strict=False):
             if records := self._adopt_settings(run, states):
                 yield self._stepper.resumed(records, self._now)
             if run.mode == "file":
                 self._stepper.pipeline.declare(self.channels)
-            while entries := self._session.entries(self._done, end, _ENTRIES_A_STEP):
-                self._done = entries[-1][0]
-                update = self._push(
-                    [e for _, e in entries if not isinstance(e, Chunk) or e.channel.key in keys]
-                )
+            while waiting and waiting[0] <= end:
+                events: list[Event] = []
+                while waiting and waiting[0] <= end and len(events) < _ENTRIES_A_STEP:
+                    (self._done, event), waiting = waiting, next(journal, None)
+                    if not isinstance(event, Chunk) or event.channel.key in keys:
+                        events.append(event)
+                update = self._push(events)
                 states |= update.states
                 yield update
             if run.mode == "file":  # A live run is never finished: it may yet be resumed.
@@ -189,9 +193,10 @@ class _OfSession(OfflineAnalysis):
         if not self._as_stored or run.settings.analyses_like(self.settings):
             return []
         self.settings = run.settings
-        verdicts, self._stepper = self._stepper.pipeline.verdicts, self._new_stepper()
+        earlier, self._stepper = self._stepper.pipeline, self._new_stepper()
+        verdicts = earlier.verdicts
         self._stepper.pipeline.verdicts, judged = verdicts, len(verdicts or ())
-        records = resume(self._stepper.pipeline, self._session, self.settings, run, states)
+        records = resume_before(run, self._stepper.pipeline, self._session, earlier, states)
         if verdicts:
             del verdicts[judged:]  # Those beats were only replayed.
         return records

@@ -73,7 +73,7 @@ class Stepper:
     def finish(self, now: float) -> Update:
         """The last update of a recording."""
         records = self.pipeline.finish()
-        return Update(now, records=records, states=self.pipeline.take_state())
+        return Update(now, records=records, states=self.pipeline.take_state(everything=True))
 
     def progress(self) -> dict[Key, tuple[float | None, float | None]]:
         """How long the windows still need, for the subjects that have had samples since."""

@@ -109,8 +109,8 @@ def create(path: Path, meta: Json) -> None:
             f"PRAGMA journal_mode = OFF; BEGIN; PRAGMA application_id = {APPLICATION_ID};"
             + files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
         )
-        upgrade(db)
         db.executemany("INSERT INTO meta VALUES (?, ?)", [(k, to_json(v)) for k, v in meta.items()])
+        upgrade(db)
         db.execute("COMMIT")
     draft.replace(path)
 

@@ -1,19 +1,23 @@
 """Reads a session file, finished or still being written."""
 
+import heapq
 import json
 import math
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Literal, Self
 
-from streamer.core.events import Channel, Chunk, Stall
+from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.markers import in_force
 from streamer.core.records import Alert, Json, Marker, alert_from
 from streamer.measures import BUILT_IN, Measure
-from streamer.session import database, journal, schema, stays
+from streamer.session import blocks, commits, database, journal, readings, schema, stays
+from streamer.session.blocks import Block
+from streamer.session.sql import one_moment
 from streamer.settings import Settings
 from streamer.settings.stays import Stay
 from streamer.settings.subjects import SubjectSettings
@@ -84,10 +88,7 @@ def channel_from(row: sqlite3.Row, parent: str | None = None) -> Channel:
     )
 
 
-def _under_stay_name(row: sqlite3.Row) -> Json:
-    record: Json = json.loads(row["record"])
-    record["subject"] = row["subject"]
-    return record
+_extent_in = itemgetter("samples", "last_t", "arrived")
 
 
 class Session:
@@ -117,6 +118,7 @@ class Session:
         self.simulated: bool = meta["simulated"]
         self._layouts: dict[int, Channel] = {}
         self._ended_names: list[str] = []
+        self._unpacker = readings.Unpacker(self.db, self.origin)
 
     def __enter__(self) -> Self:
         return self
@@ -129,7 +131,12 @@ class Session:
 
     def runs(self) -> list[StoredRun]:
         """Oldest first. There is none only if the first was killed as it started."""
-        rows = self.db.execute("SELECT * FROM runs ORDER BY id").fetchall()
+        self.follow_upgrade()
+        rows = self.db.execute(
+            """SELECT *, max(heartbeat, iif(id < (SELECT max(id) FROM runs), heartbeat, ifnull(
+                   (SELECT now FROM commits ORDER BY id DESC LIMIT 1), heartbeat))) AS latest
+               FROM runs ORDER BY id"""
+        ).fetchall()
         own = tuple(each for name, each in self.measures().items() if name not in BUILT_IN)
         return [
             StoredRun(
@@ -140,7 +147,7 @@ class Session:
                 after_journal=row["after_journal"],
                 after_reading=row["after_reading"],
                 started=row["started"],
-                heartbeat=row["heartbeat"],
+                heartbeat=row["latest"],
                 ended=bool(row["ended"]),
                 status=json.loads(row["status"]),
                 measures=own,
@@ -150,7 +157,7 @@ class Session:
 
     def measures(self) -> dict[str, Measure]:
         """By name, the measures of a channel that the file has columns for."""
-        self._follow_upgrade()
+        self.follow_upgrade()
         stored = schema.described(self.db)
         own = {name: each for name, each in stored.items() if name not in BUILT_IN}
         return {name: each for name, each in BUILT_IN.items() if name in stored} | own
@@ -160,19 +167,20 @@ class Session:
         runs = self.runs()
         return runs[-1].settings if runs else Settings()
 
-    def _follow_upgrade(self) -> None:
+    def follow_upgrade(self) -> None:
+        """If a monitor has upgraded the file since it was opened, read it as it now is."""
         if self._is_old and schema.format_of(self.db) == schema.FORMAT:
             schema.drop_views(self.db)
             self._is_old = False
 
     def stays(self) -> dict[str, Stay]:
         """By name, the stays of the subjects that were ever discharged, changed or in standby."""
-        self._follow_upgrade()
+        self.follow_upgrade()
         return stays.load_all(self.db)
 
     def stay(self, name: str) -> Stay:
         """The stay that is stored under this subject name."""
-        self._follow_upgrade()
+        self.follow_upgrade()
         return stays.load(self.db, name)
 
     def subject_settings(self, name: str) -> SubjectSettings:
@@ -180,7 +188,7 @@ class Session:
         stay, runs = self.stay(name), self.runs()
         if stay.until is not None:
             (discharged,) = self.db.execute(
-                """SELECT max(id) FROM journal
+                """SELECT max(id) FROM journal_rows
                    WHERE channel IS NULL AND json_extract(detail, '$.subject') = ?""",
                 (name,),
             ).fetchone()
@@ -189,73 +197,146 @@ class Session:
 
     def channels(self, subject: str | None = None, *, ended: bool = True) -> list[StoredChannel]:
         """Everyone's or one subject's. Without `ended`, stays that have ended are left out."""
-        self._follow_upgrade()
+        self.follow_upgrade()
         where, values = ("WHERE true", ()) if subject is None else ("WHERE subject = ?", (subject,))
         if not ended:
             where += " AND subject NOT IN (SELECT name FROM stays WHERE until IS NOT NULL)"
-        return [
-            StoredChannel(
-                id=row["id"],
-                channel=channel_from(row, row["parent"]),
-                samples=row["samples"],
-                first_t=row["first_t"],
-                last_t=row["last_t"],
-                arrived=row["arrived"],
-                index_in=row["index_in"],
-                delta_in=row["delta_in"],
-                last_reading=row["last_reading"],
-                released=bool(row["released"]),
+        with one_moment(self.db):
+            rows = self.db.execute(f"SELECT * FROM channels {where} ORDER BY id", values).fetchall()
+            extents = {} if self._is_old else commits.extents(self.db)
+            latest = {} if self._is_old else dict(self.db.execute(commits.LAST_READINGS).fetchall())
+        found = []
+        for row in rows:
+            samples, last_t, arrived = extents.get(row["id"]) or _extent_in(row)
+            found.append(
+                StoredChannel(
+                    id=row["id"],
+                    channel=channel_from(row, row["parent"]),
+                    samples=samples,
+                    first_t=row["first_t"],
+                    last_t=last_t,
+                    arrived=arrived,
+                    index_in=row["index_in"],
+                    delta_in=row["delta_in"],
+                    last_reading=latest.get(row["id"], row["last_reading"]),
+                    released=bool(row["released"]),
+                )
             )
-            for row in self.db.execute(f"SELECT * FROM channels {where} ORDER BY id", values)
-        ]
+        return found
 
     def samples_stored(self) -> int:
         """How many samples have been stored for the subjects that are still followed."""
-        return int(self.db.execute("SELECT ifnull(sum(samples), 0) FROM channels").fetchone()[0])
+        self.follow_upgrade()
+        with one_moment(self.db):
+            counts = dict(self.db.execute("SELECT id, samples FROM channels").fetchall())
+            counts |= {id: extent.samples for id, extent in commits.extents(self.db).items()}
+        return sum(counts.values())
 
     def chunks(
         self, channel_id: int, start: float = -math.inf, end: float = math.inf
     ) -> Iterator[Chunk]:
-        """A raw channel's stored chunks that cover `start` to `end`; they may reach beyond."""
-        (first,) = self.db.execute(
-            """SELECT ifnull((SELECT t FROM journal WHERE channel = :id AND type = 'samples'
-                              AND t <= :start ORDER BY t DESC LIMIT 1), :start)""",
-            {"id": channel_id, "start": start},
-        ).fetchone()
-        query = """SELECT * FROM journal WHERE channel = ? AND type = 'samples' AND (t, id) > (?, ?)
-                   AND t <= ? AND id <= ? ORDER BY t, id LIMIT 200"""
-        after, newest = (first, 0), self.newest("journal")
-        while rows := self.db.execute(query, (channel_id, *after, end, newest)).fetchall():
-            yield from self.chunks_in(rows)
-            after = (rows[-1]["t"], rows[-1]["id"])
+        """A raw channel's stored chunks that cover `start` to `end`; they may reach beyond.
 
-    def chunks_in(self, rows: list[sqlite3.Row]) -> list[Chunk]:
-        """The chunks in ``samples`` rows of the journal."""
-        self._follow_upgrade()
+        Those of a beat series come joined, since a wearable has thousands of one beat each.
+        """
+        for block in self.blocks(channel_id, start, end):
+            chunks = block.chunks(self.layout(block.layout))
+            first = max((i for i, chunk in enumerate(chunks) if chunk.t <= start), default=0)
+            yield from (chunk for chunk in chunks[first:] if chunk.t <= end)
+
+    def blocks(
+        self, channel_id: int, start: float = -math.inf, end: float = math.inf
+    ) -> Iterator[Block]:
+        """Likewise its blocks, as far as they were stored when the first is asked for."""
+        self.follow_names()
+        with one_moment(self.db):
+            newest = commits.newest_entry(self.db)
+            recent = commits.unsettled_of(self.db, channel_id, start)
+            (first,) = self.db.execute(
+                """SELECT ifnull((SELECT t FROM journal_rows WHERE channel = :id
+                       AND type = 'samples' AND t <= :start ORDER BY t DESC LIMIT 1), :start)""",
+                {"id": channel_id, "start": start},
+            ).fetchone()
+        if not (recent and recent[0].t <= start):
+            query = f"""SELECT {blocks.COLUMNS} FROM journal_rows
+                        WHERE channel = ? AND type = 'samples' AND (t, id) > (?, ?)
+                        AND t <= ? AND id <= ? ORDER BY t, id LIMIT {blocks.ROWS_A_READ}"""
+            after, last = (first, 0), recent[0].ids[0] - 1 if recent else newest
+            while rows := self.db.execute(query, (channel_id, *after, end, last)).fetchall():
+                yield from blocks.from_rows(rows)
+                after = (rows[-1]["t"], rows[-1]["id"])
+        yield from recent
+
+    def follow_names(self) -> None:
+        """Call it before `layout`, whose answers a discharge may have put out of date."""
+        self.follow_upgrade()
         ended = [row[0] for row in self.db.execute("SELECT name FROM stays WHERE name != subject")]
-        if ended != self._ended_names:  # A discharge has renamed some of the cached channels.
+        if ended != self._ended_names:
             self._ended_names, self._layouts = ended, {}
-        query = """SELECT subject, name, layouts.* FROM layouts
-                   JOIN channels ON channels.id = channel WHERE layouts.id = ?"""
-        for layout in {row["layout"] for row in rows} - self._layouts.keys():
-            self._layouts[layout] = channel_from(self.db.execute(query, (layout,)).fetchone())
-        return [journal.chunk_from(row, self._layouts[row["layout"]]) for row in rows]
 
-    def entries(self, after: int, through: int, most: int) -> list[tuple[int, journal.Entry]]:
-        """The next rows of the journal, with their ids, in the order that they happened."""
-        rows = self.db.execute(
-            """SELECT journal.*, subject FROM journal LEFT JOIN channels ON channels.id = channel
-               WHERE journal.id > ? AND journal.id <= ? ORDER BY journal.id LIMIT ?""",
-            (after, through, most),
-        ).fetchall()
-        chunks = iter(self.chunks_in([row for row in rows if row["type"] == "samples"]))
-        entries: list[tuple[int, journal.Entry]] = []
-        for row in rows:
-            entry = next(chunks) if row["type"] == "samples" else journal.event_from(row)
-            if isinstance(entry, Stall) and row["subject"] is not None:
-                entry = replace(entry, subject=row["subject"])
-            entries.append((row["id"], entry))
-        return entries
+    def layout(self, layout: int) -> Channel:
+        """A raw channel as it was described for some of its samples."""
+        if layout not in self._layouts:
+            query = """SELECT subject, name, layouts.* FROM layouts
+                       JOIN channels ON channels.id = channel WHERE layouts.id = ?"""
+            self._layouts[layout] = channel_from(self.db.execute(query, (layout,)).fetchone())
+        return self._layouts[layout]
+
+    def entries(self, through: float = math.inf) -> Iterator[tuple[int, journal.Entry]]:
+        """The journal as far as the id `through`, with the ids, in the order that it happened."""
+        self.follow_names()
+        with one_moment(self.db):
+            through = min(through, commits.newest_entry(self.db))
+            recent = {channel: own for channel, (_, own) in commits.unsettled(self.db).items()}
+        in_commits = sorted((b.ids[0], b) for own in recent.values() for b in own)
+        # Each block is opened once its first entry is next, and then takes its turns.
+        turns: list[tuple[int, journal.Entry, Iterator[tuple[int, journal.Entry]]]] = []
+        rows = heapq.merge(self._journal_rows(recent, through), in_commits, [(math.inf, None)])
+        for first, row in rows:
+            while turns and turns[0][0] < min(first, through + 1):
+                id, entry, rest = heapq.heappop(turns)
+                yield id, entry
+                if following := next(rest, None):
+                    heapq.heappush(turns, (*following, rest))
+            if isinstance(row, Block):
+                rest = iter(row.entries(self.layout(row.layout)))
+                heapq.heappush(turns, (*next(rest), rest))
+            elif row:
+                yield first, row
+
+    def _journal_rows(
+        self, recent: dict[int, list[Block]], through: float
+    ) -> Iterator[tuple[int, Block | Stall | Command]]:
+        """With their first ids. Blocks that have since been made of `recent` are left out."""
+        query = f"""SELECT {blocks.COLUMNS}, type, channel, detail,
+                        (SELECT subject FROM channels WHERE id = channel) AS subject
+                    FROM journal_rows WHERE id > ? AND id <= ? ORDER BY id
+                    LIMIT {blocks.ROWS_A_READ}"""
+        after = 0
+        while rows := self.db.execute(query, (after, through)).fetchall():
+            for row in rows:
+                after = row["id"]
+                if row["type"] != "samples":
+                    event = journal.event_from(row)
+                    if isinstance(event, Stall) and row["subject"] is not None:
+                        event = replace(event, subject=row["subject"])
+                    yield after, event
+                elif row["channel"] not in recent or after < recent[row["channel"]][0].ids[0]:
+                    yield after, blocks.from_rows([row[:-4]])[0]
+
+    def readings_where(
+        self, condition: str, values: Iterable[object], *, as_sent: bool = False
+    ) -> list[tuple[int, Json]]:
+        """The row ids and records that SQL picks from ``reading_rows``, which it calls ``own``."""
+        self.follow_upgrade()
+        rows = self.db.execute(f"{readings.SELECT} WHERE {condition}", (*values,)).fetchall()
+        return [(row["id"], self._unpacker.record(row, as_sent=as_sent)) for row in rows]
+
+    def field(self, name: str) -> str:
+        """SQL for a field of a reading, in a query of ``readings``. Use it in place of that view's
+        ``record``, which is slow to put together."""
+        self.follow_upgrade()
+        return readings.field(self.db, name)
 
     def readings(
         self,
@@ -265,38 +346,45 @@ class Session:
         through: float = math.inf,
     ) -> Iterator[Json]:
         """A channel's readings from `start` to `end`, as far as the row id `through`."""
-        query = """SELECT t, readings.id, record, subject
-                   FROM readings JOIN channels ON channels.id = channel
-                   WHERE channel = ? AND (t, readings.id) > (?, ?) AND t <= ? AND readings.id <= ?
-                   ORDER BY t, readings.id LIMIT 1000"""
+        condition = """channel = ? AND (t, own.id) > (?, ?) AND t <= ? AND own.id <= ?
+                       ORDER BY t, own.id LIMIT 1000"""
         after = (start, 0)
-        while rows := self.db.execute(query, (channel_id, *after, end, through)).fetchall():
-            yield from map(_under_stay_name, rows)
-            after = (rows[-1]["t"], rows[-1]["id"])
+        while rows := self.readings_where(condition, (channel_id, *after, end, through)):
+            after = (rows[-1][1]["t"], rows[-1][0])
+            yield from (record for _, record in rows)
 
     def records_after(self, table: RecordTable, after: int, most: int) -> list[tuple[int, Json]]:
         """The next records of a table, with their row ids, in the order that they were made.
 
         They are as the outputs send them: those of an ended stay name the subject, not the stay.
         """
+        if table == "readings":
+            condition = "own.id > ? ORDER BY own.id LIMIT ?"
+            return self.readings_where(condition, (after, most), as_sent=True)
         query = f"SELECT id, record FROM {table} WHERE id > ? ORDER BY id LIMIT ?"
         return [(row[0], json.loads(row[1])) for row in self.db.execute(query, (after, most))]
 
     def newest(self, table: RecordTable | Literal["journal"]) -> int:
         """The id of the table's latest row, or 0."""
+        self.follow_upgrade()
+        if table == "journal":
+            return commits.newest_entry(self.db)
         return int(self.db.execute(f"SELECT ifnull(max(id), 0) FROM {table}").fetchone()[0])
 
     def records(self, table: RecordTable, through: float = math.inf) -> Iterator[Json]:
         """All of a table's records, as far as the row id `through`."""
-        subject = "subject"
-        if table == "readings":
-            subject = "(SELECT subject FROM channels WHERE id = channel) AS subject"
-        query = f"""SELECT id, record, {subject} FROM {table} WHERE id > ? AND id <= ?
-                    ORDER BY id LIMIT 1000"""
-        after = 0
-        while rows := self.db.execute(query, (after, through)).fetchall():
-            yield from map(_under_stay_name, rows)
-            after = rows[-1]["id"]
+        condition, after = "own.id > ? AND own.id <= ? ORDER BY own.id LIMIT 1000", 0
+        query = f"SELECT id, record, subject FROM {table} AS own WHERE {condition}"
+        while True:
+            if table == "readings":
+                rows = self.readings_where(condition, (after, through))
+            else:
+                found = self.db.execute(query, (after, through)).fetchall()
+                rows = [(id, json.loads(text) | {"subject": name}) for id, text, name in found]
+            if not rows:
+                return
+            after = rows[-1][0]
+            yield from (record for _, record in rows)
 
     def open_alerts(self) -> list[Alert]:
         """The latest step of each alert that has not cleared."""
@@ -316,8 +404,13 @@ class Session:
         ]
 
     def positions(self) -> dict[str, Json]:
-        rows = self.db.execute("SELECT key, position FROM positions")
-        return {key: json.loads(position) for key, position in rows}
+        self.follow_upgrade()
+        with one_moment(self.db):
+            rows = self.db.execute("SELECT key, position FROM positions")
+            found = {key: json.loads(position) for key, position in rows}
+            for _, changes in commits.positions(self.db):
+                found |= json.loads(changes)
+        return found
 
     def states(self, subject: str) -> dict[str, Json]:
         rows = self.db.execute("SELECT channel, state FROM states WHERE subject = ?", (subject,))

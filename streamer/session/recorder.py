@@ -1,7 +1,6 @@
 """Stores a live run on a thread of its own, so that a bad disk never stops the monitoring."""
 
 import logging
-import sqlite3
 import threading
 import time
 from collections import deque
@@ -10,11 +9,12 @@ from collections.abc import Callable, Iterable
 from streamer.core import background
 from streamer.core.events import Chunk, Command
 from streamer.core.records import Alert, Marker
+from streamer.session import minutes
 from streamer.session.reserve import Reserve
 from streamer.session.retention import Retention
 from streamer.session.space import SpaceKeeper, Storage
 from streamer.session.update import Update
-from streamer.session.writer import SessionWriter
+from streamer.session.writer import UNSTORABLE, SessionWriter
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +26,6 @@ MOST_AHEAD_SECONDS = 0.8
 HUNG_SECONDS = 5.0
 BACKLOG_BYTES = 128_000_000
 
-_UNSTORABLE = (ValueError, TypeError, OverflowError, sqlite3.IntegrityError)
-
 
 def _samples(update: Update) -> int:
     return sum(len(e.samples) for e in update.events if isinstance(e, Chunk))
@@ -35,7 +33,8 @@ def _samples(update: Update) -> int:
 
 def _size(update: Update) -> int:
     """Roughly how many bytes the update takes in memory."""
-    return 1000 + 8 * _samples(update) + 400 * len(update.events) + 1500 * len(update.records)
+    objects = 1000 + 400 * len(update.events) + 1500 * len(update.records)
+    return objects + 8 * _samples(update) + sum(map(len, update.snapshots.values()))
 
 
 class Recorder:
@@ -164,6 +163,7 @@ class Recorder:
             if isinstance(event, Chunk):
                 update.lost[event.channel.key] += len(event.samples) + event.missing
         update.events = [event for event in update.events if not isinstance(event, Chunk)]
+        update.snapshots = {}
         update.records = [r for r in update.records if isinstance(r, Alert | Marker)]
         if self._essentials and not self._essentials[-1].ends_stay:
             self._essentials[-1].absorb(update)
@@ -213,23 +213,24 @@ class Recorder:
             self._space.bound_log()
             with self._writer.transaction():
                 self._retention.step(self._writer.db, now)
+                minutes.backfill(self._writer.db)
             self._space.measure(now)
             self._trimmed = time.monotonic()
         try:
             self._writer.write(self._writing)
-        except _UNSTORABLE:
+        except UNSTORABLE:
             self._store_singly()
         with self._changed:
             self._acknowledge(through=self._taken)
             self._writing = []
 
     def _store_singly(self) -> None:
-        """Store the updates one by one, and skip any that SQLite refuses for its content."""
+        """Store the updates one by one, and skip any whose samples the file cannot hold."""
         while self._writing:
             update = self._writing[0]
             try:
                 self._writer.write([update])
-            except _UNSTORABLE:
+            except UNSTORABLE:
                 log.exception("Part of the run could not be stored, and is left out")
                 self.unsaved += _samples(update)
             with self._changed:

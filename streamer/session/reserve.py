@@ -55,6 +55,7 @@ class Reserve:
         with suppress(OSError, BufferError):
             if self._space:
                 self._space.close()
+                self._space = None
             self._path.unlink()
 
 

@@ -6,7 +6,11 @@ import sqlite3
 from streamer.session.database import sizes
 from streamer.settings.operation import SessionSettings
 
-_CHANNELS_A_STEP = 50
+_PASS_SECONDS = 60.0
+"""Between passes over the channels. Old readings of many channels share each page of the file,
+so deleting them together and seldom writes least."""
+_NEVER = -math.inf, -math.inf
+_CHANNELS_A_STEP = 500
 _ROWS_A_STEP = 20_000
 _SLACK = 60.0
 """Seconds past the limit, so that a chunk or a minute that straddles it stays whole."""
@@ -34,11 +38,15 @@ class Retention:
         self._readings = settings.keep_readings_hours * 3600 + _SLACK
         self._cap = settings.cap
         self._capped_age = math.inf
-        """The greatest age that the cap allowed when it last had to delete."""
+        """The age of the oldest rows that the cap has left,"""
+        self._capped_at = 0.0
+        """when monitors had run for this long."""
         self._absences: list[tuple[float, float]] = []
         """The start and end of each time that no monitor ran, the latest first."""
         self._has_read_absences = False
         self._after = 0
+        self._passed_at = _NEVER
+        """The session clock and the newest sample's time when the last pass began."""
 
     def step(self, db: sqlite3.Connection, now: float) -> None:
         """Trim the next few channels. Call it inside a transaction.
@@ -49,8 +57,14 @@ class Retention:
         if not self._has_read_absences:
             self._absences += _stored_absences(db)
             self._has_read_absences = True
-        if self._cap and not self._after:
-            self._apply_cap(db, now, self._cap)
+        if not self._after:
+            times = now, db.execute("SELECT ifnull(max(last_t), 0) FROM channels").fetchone()[0]
+            if self._cap:
+                self._apply_cap(db, self._time_run(max(times)), self._cap)
+            waited = max(t - before for t, before in zip(times, self._passed_at, strict=True))
+            if waited < _PASS_SECONDS and not self.too_large:
+                return
+            self._passed_at = times
         most_age = self._capped_age if self.too_large or self.over_cap else math.inf
         raw, readings = min(self._raw, most_age), min(self._readings, most_age)
         channels = db.execute(
@@ -63,15 +77,16 @@ class Retention:
         ).fetchall()
         limit = db.total_changes + _ROWS_A_STEP
         for table, column, age in (
-            ("journal", "channel", raw),
+            ("journal_rows", "channel", raw),
             ("beats", "channel", raw),
-            ("readings", "channel", readings),
-            ("minutes", "channel", readings),
+            ("reading_rows", "channel", readings),
+            ("minute_rows", "channel", readings),
             ("synchrony", "subject", readings),
         ):
             cutoffs = [(row[column], self._cutoff(row["newest"], age)) for row in channels]
             _delete_before(db, table, column, cutoffs)
         if db.total_changes >= limit:
+            self._passed_at = _NEVER
             return  # These channels come first again.
         if channels:
             self._after = channels[-1]["channel"]
@@ -104,19 +119,19 @@ class Retention:
             cutoff -= end - start
         return cutoff
 
-    def _apply_cap(self, db: sqlite3.Connection, now: float, cap: int) -> None:
+    def _apply_cap(self, db: sqlite3.Connection, time_run: float, cap: int) -> None:
         """Before each pass over the channels, decide how much time fits under the cap."""
         _, used = sizes(db)
+        if not (self.too_large or self.over_cap):  # The cap has deleted nothing meanwhile.
+            self._capped_age += max(0.0, time_run - self._capped_at)
+        self._capped_at = time_run
         if used <= _CAP_SHARE * cap:
             self.too_large = self.over_cap = False
-            self._capped_age /= _SHORTENING**0.1  # So that it recovers when the load falls.
         elif self._capped_age <= _ALWAYS_KEPT:
             self.too_large, self.over_cap = used <= cap, used > cap
         else:
-            (newest,) = db.execute("SELECT ifnull(max(last_t), 0) FROM channels").fetchone()
-            held = min(self._time_run(max(now, newest)), max(self._raw, self._readings))
-            self._capped_age = max(_ALWAYS_KEPT, _SHORTENING * min(self._capped_age, held))
-            self.too_large = True
+            held = min(self._capped_age, time_run, max(self._raw, self._readings))
+            self._capped_age, self.too_large = max(_ALWAYS_KEPT, _SHORTENING * held), True
 
 
 def _delete_before(
@@ -126,11 +141,12 @@ def _delete_before(
 
     It is one statement, since after each the thread has to wait for the GIL.
     """
+    whole = "AND ifnull(last_t, t) < column2" if table == "journal_rows" else ""  # Of a block.
     if cutoffs:
         db.execute(
             f"""DELETE FROM {table} WHERE ({column}, t) IN (
                     SELECT {column}, t FROM (VALUES {",".join(["(?,?)"] * len(cutoffs))})
-                    CROSS JOIN {table} ON {column} = column1 AND t < column2
+                    CROSS JOIN {table} ON {column} = column1 AND t < column2 {whole}
                     LIMIT {_ROWS_A_STEP})""",
             [value for pair in cutoffs for value in pair],
         )
@@ -142,7 +158,7 @@ def _stored_absences(db: sqlite3.Connection) -> list[tuple[float, float]]:
         """SELECT * FROM (SELECT lag(heartbeat) OVER (ORDER BY id) AS stopped, started FROM runs)
            WHERE started > stopped
            UNION ALL
-           SELECT t - json_extract(detail, '$.seconds'), t FROM journal
+           SELECT t - json_extract(detail, '$.seconds'), t FROM journal_rows
            WHERE channel IS NULL AND json_extract(detail, '$.action') = 'suspended'
            ORDER BY 2 DESC"""
     )

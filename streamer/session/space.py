@@ -16,6 +16,8 @@ _LEAST_SECONDS, _MOST_SECONDS = 30.0, 3600.0
 """Growth is measured over the last hour, and not before this run has lasted half a minute."""
 _FOLD_BYTES = 128_000_000
 """SQLite keeps the log to 32 MB and a commit by itself. One this large has been held by readers."""
+_PASSING_BYTES = """SELECT (SELECT total(length(state)) FROM snapshots)
+    + (SELECT total(length(entries) + ifnull(length(positions), 0) + length(data)) FROM commits)"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,13 +91,14 @@ class SpaceKeeper:
         return float("inf") if self._settings.cap is None else self._settings.cap - used
 
     def _growth(self, now: float, used: int) -> float | None:
-        """Bytes a second, net of what retention deletes."""
+        """Bytes a second, net of what retention deletes, and of the tables that do not grow."""
         sizes = self._sizes
         if not sizes or now - sizes[-1][0] >= _SAMPLE_SECONDS:
+            used -= self._writer.db.execute(_PASSING_BYTES).fetchone()[0]
             sizes.append((now, used))
         while len(sizes) > 1 and now - sizes[1][0] >= _MOST_SECONDS:
             sizes.popleft()
-        then, used_then = sizes[0]
+        (then, used_then), (now, used) = sizes[0], sizes[-1]
         return max(0.0, (used - used_then) / (now - then)) if now - then >= _LEAST_SECONDS else None
 
     def _log_bytes(self) -> int:

@@ -41,10 +41,11 @@ def set_apart(db: sqlite3.Connection, stay: Stay) -> None:
     while db.execute(taken, (name,)).fetchone():
         name += "+"
     names = {"old": stay.name, "new": name}
+    db.execute("UPDATE channels SET sent_as = ifnull(sent_as, :old) WHERE subject = :old", names)
     for table in ("channels", "alerts", "synchrony", "markers", "audit"):
         db.execute(f"UPDATE {table} SET subject = :new WHERE subject = :old", names)
     db.execute(
-        """UPDATE journal SET detail = json_set(detail, '$.subject', :new)
+        """UPDATE journal_rows SET detail = json_set(detail, '$.subject', :new)
            WHERE channel IS NULL AND json_extract(detail, '$.subject') = :old""",
         names,
     )

@@ -22,6 +22,9 @@ class Update:
     channels: list[Channel] = field(default_factory=list)
     """Those that are new or have changed, derived ones too."""
     states: dict[Key, Json] = field(default_factory=dict)
+    snapshots: dict[Key, bytes] = field(default_factory=dict)
+    """The saved state of some raw channels, as it is after these events. An update that has any
+    must absorb no later one."""
     positions: dict[str, Json] = field(default_factory=dict)
     progress: dict[Key, tuple[float | None, float | None]] = field(default_factory=dict)
     deliveries: dict[str, int] = field(default_factory=dict)
@@ -47,6 +50,7 @@ class Update:
         self.records += later.records
         self.channels += later.channels
         self.states |= later.states
+        self.snapshots = later.snapshots
         self.positions |= later.positions
         self.progress |= later.progress
         self.deliveries |= later.deliveries

@@ -1,14 +1,13 @@
 """Writes a session file. Only one writer can hold a file."""
 
 import json
-import math
+import logging
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
-from itertools import chain
 from pathlib import Path
 
 import filelock
@@ -17,13 +16,19 @@ from streamer.core import fast_json
 from streamer.core.errors import UserError
 from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.records import Alert, Beat, Marker, Reading, Record, Synchrony, as_dict, to_json
-from streamer.session import audit, database, journal, schema, stays
+from streamer.session import audit, commits, database, journal, minutes, schema, snapshots, stays
+from streamer.session.appender import Appender
 from streamer.session.reader import Mode
+from streamer.session.readings import Packer
+from streamer.session.sql import Row, in_bulk
 from streamer.session.update import Key, Update
 from streamer.settings import Settings
 from streamer.settings.stays import STAY_ACTIONS
 
-Row = tuple[object, ...]
+log = logging.getLogger(__name__)
+
+UNSTORABLE = (ValueError, TypeError, OverflowError, sqlite3.IntegrityError)
+"""What a write raises for its content, and not for the disk."""
 
 _INSERT: dict[type, str] = {
     Beat: "INSERT OR REPLACE INTO beats VALUES {}",
@@ -31,7 +36,6 @@ _INSERT: dict[type, str] = {
     Alert: "INSERT INTO alerts (alert, state, subject, t, record) VALUES {}",
     Marker: "INSERT INTO markers (subject, t, text, source, duration) VALUES {}",
 }
-_MOST_ROWS = 256
 
 
 @dataclass(slots=True)
@@ -82,7 +86,9 @@ class SessionWriter:
             raise database.unreadable(path, error) from error
         self.origin: float | None = json.loads(stored[0])
         self._run = 0
-        self._columns = schema.measure_columns(self.db)
+        self._live = True
+        self._is_careful = False
+        """Whether each record is stored by itself, so that one that is refused harms no other."""
         self._replayed: set[str] = set()
         """The names of the stays that a replay has declared."""
         self._unsaved: Counter[Key] = Counter()
@@ -95,6 +101,12 @@ class SessionWriter:
     def _forget_cached_rows(self) -> None:
         self._ids: dict[Key, int] = {}
         self._journalled: dict[Key, _Journalled] = {}
+        self._parts: tuple[Appender, Packer] | None = None
+
+    def _loaded(self) -> tuple[Appender, Packer]:
+        if self._parts is None:
+            self._parts = Appender(self.db, live=self._live), Packer(self.db, self.origin)
+        return self._parts
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -133,30 +145,47 @@ class SessionWriter:
 
     def begin_run(self, mode: Mode, settings: Settings, now: float) -> None:
         self.upgrade()
+        self._live, self._parts = mode == "live", None
         try:
             with self.transaction():
                 self.db.execute("DELETE FROM inputs")
                 schema.describe(self.db, settings.measures_in_use())
-                self._columns = schema.measure_columns(self.db)
+                self.db.execute(  # That of a run that was killed is a little behind its commits.
+                    """UPDATE runs SET heartbeat = max(heartbeat, (SELECT max(now) FROM commits))
+                       WHERE id = (SELECT max(id) FROM runs)"""
+                )
                 self._run = self.db.execute(
                     """INSERT INTO runs (mode, version, settings, started, heartbeat, after_journal,
                                          after_reading)
-                       VALUES (?, ?, ?, ?, ?, (SELECT ifnull(max(id), 0) FROM journal),
-                               (SELECT ifnull(max(id), 0) FROM readings)) RETURNING id""",
+                       SELECT ?, ?, ?, ?, ?, journal, reading FROM commits ORDER BY id DESC LIMIT 1
+                       RETURNING id""",
                     (mode, version("entropulse"), settings.model_dump_json(), now, now),
                 ).fetchall()[0][0]
         except sqlite3.Error as error:
             raise database.unreadable(self.path, error) from error
 
     def write(self, updates: Sequence[Update]) -> None:
-        """Store the updates in one transaction. After an error they can be written again."""
+        """Store the updates in one transaction. After an error they can be written again.
+
+        A record that the file cannot hold is left out, and logged.
+        """
         groups = [Update(0.0)]
         for update in updates:
-            if groups[-1].ends_stay:
+            if groups[-1].ends_stay or groups[-1].snapshots:
                 groups.append(Update(0.0))
             groups[-1].absorb(update)
+        try:
+            self._write_all(groups)
+        except UNSTORABLE:
+            self._is_careful = True
+            self._write_all(groups)
+        finally:
+            self._is_careful = False
+
+    def _write_all(self, groups: list[Update]) -> None:
         unsaved = self._unsaved.copy()
         with self.transaction():
+            self._loaded()[0].trim()
             for group in groups:
                 unsaved += group.lost
                 self._write(group, unsaved)
@@ -172,12 +201,22 @@ class SessionWriter:
         self._write_journal(entries, update.now, unsaved)
         self._write_records(update.records)
         self._write_state(update)
-        for entry in entries:
-            if isinstance(entry, Command) and entry.action in STAY_ACTIONS:
-                self._change_stay(entry, unsaved)
-        self.db.execute(
-            "UPDATE runs SET heartbeat = max(heartbeat, ?) WHERE id = ?", (update.now, self._run)
-        )
+        self._write_snapshots(update.snapshots, unsaved)
+        changes = [e for e in entries if isinstance(e, Command) and e.action in STAY_ACTIONS]
+        if changes:
+            self._loaded()[0].tally_at_commit()
+        self._commit(update)
+        for command in changes:
+            self._change_stay(command, unsaved)
+
+    def _commit(self, update: Update, *, settle: bool = False) -> None:
+        tallied = self._loaded()[0].commit(update.now, update.positions, settle=settle)
+        if tallied or update.status is not None:
+            self.db.execute(
+                """UPDATE runs SET heartbeat = max(heartbeat, ?), status = ifnull(?, status)
+                   WHERE id = ?""",
+                (update.now, update.status and to_json(update.status), self._run),
+            )
 
     def _change_stay(self, command: Command, unsaved: Counter[Key]) -> None:
         subject = command.subject
@@ -191,10 +230,21 @@ class SessionWriter:
         if subject not in self._replayed:
             stays.set_apart(self.db, stay)
             stays.store(self.db, stay.successor())
-            # Inputs store a channel's position under its subject, a tab and its name.
+            # Inputs store a channel's position under its subject, a tab and its name. Only its
+            # order is kept, by which a broker's repeats are known to be of the stay that ended.
+            own, keys = "key >= ? AND key < ?", (f"{subject}\t", f"{subject}\n")
+            order = "json_extract(position, '$.order')"
+            self.db.execute(f"DELETE FROM positions WHERE {own} AND {order} IS NULL", keys)
             self.db.execute(
-                "DELETE FROM positions WHERE key >= ? AND key < ?", (f"{subject}\t", f"{subject}\n")
+                f"UPDATE positions SET position = json_object('ended', {order}) WHERE {own}", keys
             )
+
+    def settle(self) -> None:
+        """Put all that waits in ``commits`` in its place."""
+        with self.transaction():
+            appender, _ = self._loaded()
+            self._commit(Update(appender.now), settle=True)
+            appender.trim()
 
     def requests(self, after: int) -> list[tuple[int, Command]]:
         rows = self.db.execute("SELECT * FROM requests WHERE id > ? ORDER BY id", (after,))
@@ -202,6 +252,9 @@ class SessionWriter:
 
     def close(self, *, ended: bool = True) -> None:
         """Leave one whole file, with no log beside it unless a reader still has it open."""
+        with suppress(sqlite3.Error):
+            if self._run:
+                self.settle()
         with suppress(sqlite3.Error):
             self.db.execute("UPDATE runs SET ended = ? WHERE id = ?", (ended, self._run))
             self.db.executescript(
@@ -243,66 +296,52 @@ class SessionWriter:
     def _add_layout(self, channel: Channel) -> _Journalled:
         """Store the description of a channel that is new to this run, or has changed."""
         channel_id = self._id(channel.key) or self._describe(channel)
+        self._loaded()[0].tally_at_commit()
         layout, samples = self.db.execute(
             """INSERT INTO layouts (channel, kind, unit, rate, source) VALUES (?1, ?2, ?3, ?4, ?5)
                RETURNING id, (SELECT samples FROM channels WHERE channels.id = ?1)""",
             (channel_id, channel.kind, channel.unit, channel.rate, channel.source),
         ).fetchall()[0]
+        self.db.execute(
+            """INSERT OR IGNORE INTO journal_rows (id, type, channel, t, position)
+               VALUES (-?1, ?2, ?1, 9e999, 0)""",
+            (channel_id, commits.RECENT),
+        )
         if before := self._journalled.get(channel.key):
             samples = before.samples
         known = self._journalled[channel.key] = _Journalled(channel, channel_id, layout, samples)
         return known
 
-    def _in_bulk(self, statement: str, rows: Sequence[Row]) -> None:
-        """Run a statement whose ``{}`` stands for the rows, a page of them at a time.
-
-        Each step of SQLite gives up the GIL, and under load waits milliseconds to get it back, so
-        ``executemany`` falls behind. Pages are powers of two, to keep the statements few.
-        """
-        while rows:
-            size = min(_MOST_ROWS, 1 << len(rows).bit_length() - 1)
-            page, rows = rows[:size], rows[size:]
-            marks = ",".join([f"({','.join('?' * len(page[0]))})"] * size)
-            self.db.execute(statement.format(marks), [*chain.from_iterable(page)])
-
     def _write_journal(
         self, entries: list[journal.Entry], now: float, unsaved: Counter[Key]
     ) -> None:
+        appender, _ = self._loaded()
         rows: list[Row] = []
-        extents: dict[Key, tuple[int, int, float, float, float]] = {}
         for entry in entries:
             if isinstance(entry, Chunk):
                 sent, key = entry.channel, entry.channel.key
                 known = self._journalled.get(key)
                 if known is None or (known.channel is not sent and known.channel != sent):
                     known = self._add_layout(sent)
-                place = "samples", known.id, entry.t, known.layout, known.samples
                 missing = entry.missing + unsaved.pop(key, 0)
-                rows.append((*place, missing, *journal.pack_chunk(entry), None))
+                appender.add(entry, known.id, known.layout, known.samples, missing, now)
                 known.samples += len(entry.samples)
-                first = extents[key][2] if key in extents else entry.t
-                extents[key] = known.id, known.samples, first, entry.end, now
                 continue
             kind, channel = "command", None
             if isinstance(entry, Stall):
                 kind, channel = "stall", self._id((entry.subject, entry.channel))
             elif entry.action == "release":
                 self._release(entry.subject)
-            rows.append((kind, channel, entry.t, *[None] * 6, journal.describe(entry)))
-        self._in_bulk(
-            """INSERT INTO journal (type, channel, t, layout, position, missing, dtype, samples,
-                                    times, detail) VALUES {}""",
-            rows,
-        )
-        self._in_bulk(
-            """UPDATE channels SET samples = column2, first_t = ifnull(first_t, column3),
-               last_t = column4, arrived = column5, released = 0
-               FROM (VALUES {}) WHERE id = column1""",
-            [extent for key, extent in extents.items() if key in self._journalled],
-        )
+            rows.append((appender.next_id(), kind, channel, entry.t, journal.describe(entry)))
+        in_bulk(self.db, "INSERT INTO journal_rows (id, type, channel, t, detail) VALUES {}", rows)
 
     def _release(self, subject: str) -> None:
+        self._loaded()[0].tally()
         self.db.execute("DELETE FROM states WHERE subject = ?", (subject,))
+        self.db.execute(
+            "DELETE FROM snapshots WHERE channel IN (SELECT id FROM channels WHERE subject = ?)",
+            (subject,),
+        )
         self.db.execute(
             "UPDATE channels SET released = 1, samples = 0 WHERE subject = ?", (subject,)
         )
@@ -315,41 +354,57 @@ class SessionWriter:
             return self._id((r.subject, r.channel)), r.t, r.interval, r.sbp, r.dbp
         if isinstance(r, Marker):
             return r.subject, r.t, r.text, r.source, r.duration
-        fields = as_dict(r, self.origin)
-        if isinstance(r, Reading):
-            metrics = [*map(fields.get, self._columns)]
-            if not math.isfinite(sum(filter(None, metrics))):  # It would spoil its minute's sums.
-                raise ValueError("a reading has a metric that is not finite")
-            channel = self._id((r.subject, r.channel))
-            return channel, r.t, r.quality, fast_json.dumps(fields), *metrics
-        text = to_json(fields)
+        text = fast_json.dumps(as_dict(r, self.origin))
         if isinstance(r, Synchrony):
             return r.subject, r.t, r.synchrony, text
+        assert isinstance(r, Alert)
         return r.id, r.state, r.subject, r.t, text
 
     def _write_records(self, records: list[Record]) -> None:
-        columns = ", ".join(f"[{name}]" for name in self._columns)
-        readings = f"INSERT INTO readings (channel, t, quality, record, {columns}) VALUES {{}}"
-        for kind, statement in {Reading: readings, **_INSERT}.items():
-            self._in_bulk(statement, [self._row(r) for r in records if type(r) is kind])
+        if not self._is_careful:
+            self._insert(records)
+            return
+        for record in records:
+            try:
+                self._insert([record])
+            except UNSTORABLE as error:
+                log.error("This could not be stored, and is left out (%s): %r", error, record)
+
+    def _insert(self, records: list[Record]) -> None:
+        readings = [(self._id((r.subject, r.channel)), r) for r in records if type(r) is Reading]
+        if readings:
+            self._loaded()[1].store(readings)
+            minutes.open_for(self.db, latest=len(readings))
+        if len(readings) < len(records):
+            for kind, statement in _INSERT.items():
+                in_bulk(self.db, statement, [self._row(r) for r in records if type(r) is kind])
+
+    def _write_snapshots(self, states: dict[Key, bytes], unsaved: Counter[Key]) -> None:
+        rows = []
+        for key, state in states.items():
+            if known := self._journalled.get(key):
+                position = known.samples
+            else:  # It has sent nothing in this run.
+                query = "SELECT ifnull(max(samples), 0) FROM channels WHERE id = ?"
+                (position,) = self.db.execute(query, (self._id(key),)).fetchone()
+            if key not in unsaved and (channel := self._id(key)):
+                rows.append((channel, position, state))
+        snapshots.store(self.db, self._loaded()[0].newest, rows)
 
     def _write_state(self, update: Update) -> None:
         db = self.db
-        self._in_bulk(
+        in_bulk(
+            db,
             """UPDATE channels SET index_in = column3, delta_in = column4
                FROM (VALUES {}) WHERE subject = column1 AND name = column2""",
             [(*key, *needed) for key, needed in update.progress.items()],
         )
-        self._in_bulk(
+        in_bulk(
+            db,
             "INSERT INTO states VALUES {} ON CONFLICT DO UPDATE SET state = excluded.state",
             [(*key, fast_json.dumps(state)) for key, state in update.states.items()],
         )
-        self._in_bulk(
-            """INSERT INTO positions VALUES {}
-               ON CONFLICT DO UPDATE SET t = excluded.t, position = excluded.position""",
-            [(key, update.now, fast_json.dumps(at)) for key, at in update.positions.items()],
-        )
-        self._in_bulk("INSERT OR REPLACE INTO deliveries VALUES {}", [*update.deliveries.items()])
+        in_bulk(db, "INSERT OR REPLACE INTO deliveries VALUES {}", [*update.deliveries.items()])
         for key, state in update.paging.items():
             db.execute("DELETE FROM paging WHERE receiver = ? AND event = ?", key)
             if state is not None:
@@ -362,7 +417,3 @@ class SessionWriter:
         if update.inputs is not None:
             rows = [(status["name"], fast_json.dumps(status)) for status in update.inputs]
             db.executemany("INSERT OR REPLACE INTO inputs VALUES (?, ?)", rows)
-        if update.status is not None:
-            db.execute(
-                "UPDATE runs SET status = ? WHERE id = ?", (to_json(update.status), self._run)
-            )

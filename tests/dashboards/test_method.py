@@ -97,7 +97,7 @@ def test_a_real_recording_is_shown_and_explained(page, serve, data, tmp_path):
     assert path.read_bytes() == stored
 
     with closing(sqlite3.connect(path)) as db, db:
-        db.execute("DELETE FROM journal")
+        db.execute("DELETE FROM journal_rows")
         query = "SELECT record FROM readings WHERE channel = ? AND t > 400.5 ORDER BY t"
         later = json.loads(db.execute(query, (ids["MCL1"],)).fetchone()[0])
     page.get_by_label("Later reading").click()

@@ -5,6 +5,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+import msgspec
+
+from algorithms import state
 from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.records import Beat, Json, Reading, Record
 from streamer.measures.paired import Site
@@ -27,7 +30,11 @@ log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 60.0
 """Seconds of signal after which a channel whose analysis failed is started afresh."""
+SAVE_SECONDS = 60.0
+"""Seconds of signal for which good readings that raise nothing may leave the stored state behind.
+A restart shows the rules those readings again."""
 _NOTHING_KNOWN = SubjectSettings()
+_decode_snapshot = msgspec.msgpack.Decoder(tuple[Channel, bytes]).decode
 
 
 @dataclass(slots=True)
@@ -35,13 +42,18 @@ class Past:
     """What the session file has of a subject, from which its pipeline is rebuilt."""
 
     tails: list[list[Chunk]]
-    """Each raw channel's latest samples. A waveform's start where one of its readings ends."""
+    """Each raw channel's latest samples: those since the snapshot that has been loaded, or else
+    enough for its windows. A waveform's then start where one of its readings ends."""
     last_readings: dict[str, Json] = field(default_factory=dict)
     last_beats: dict[str, float] = field(default_factory=dict)
     deltas: list[tuple[str, float, float]] = field(default_factory=list)
     """Channel, t and δ, in time order, for the span of synchrony."""
     last_synchrony: float = -math.inf
     states: dict[str, Json] = field(default_factory=dict)
+    unobserved: list[Reading] = field(default_factory=list)
+    """The readings that are later than those states."""
+    waiting: list[pairing.Waiting] = field(default_factory=list)
+    """The readings that the snapshots had made, and that still waited for another channel."""
 
 
 class ChannelPipeline:
@@ -125,8 +137,11 @@ class SubjectPipeline:
         self._correlated: set[str] = set()
         self._parents: dict[str, str | None] = {}
         self._paired: set[str] = set()
-        self._unpaired: list[pairing.Waiting] = []
+        self.unpaired: list[pairing.Waiting] = []
         """The readings that wait for other channels: of paired beat series, and of an EEG."""
+        self._must_save = False
+        self._save_by: dict[str, float] = {}
+        """For each channel, the time of the reading with which the state is next saved."""
 
     def part(self, name: str) -> Waveform | Series | None:
         parts = (part for track in self.tracks.values() for part in track.parts)
@@ -169,10 +184,11 @@ class SubjectPipeline:
         records: list[Record] = []
         if track.stage:
             records += self.alerts.flowing(name, chunks[0].t)
+            self._must_save |= bool(records)
         if made:
             records += self._route(made)
         if track.failure and track.failed_at is None:
-            track.failed_at = chunks[-1].end
+            track.failed_at, self._must_save = chunks[-1].end, True
             if not self._standby:
                 records += self.alerts.fail(name, track.failed_at, f"{name} {track.failure}")
         return records
@@ -180,12 +196,14 @@ class SubjectPipeline:
     def stall(self, stall: Stall) -> list[Record]:
         if track := self.tracks.get(stall.channel):
             track.stalled, track.is_routine = True, False
+        self._must_save = True
         self._outages.begin(stall.channel, stall.t - stall.seconds)
         return [*self.combine(), *(() if self._standby else self.alerts.stall(stall))]
 
     def command(self, command: Command, stay: Stay) -> list[Record]:
         """Carry out a command. `stay` is the subject's stay as the command has left it."""
         self._standby = stay.standby is not None
+        self._must_save, self._save_by = True, {}
         match command.action:
             case "configure":
                 self._about = stay.settings(self._settings)
@@ -210,8 +228,12 @@ class SubjectPipeline:
             for channel in [part.channel for part in track.parts] or [track.channel]
         ]
 
-    def take_state(self) -> dict[str, Json]:
-        """What a restart needs besides samples, as far as it has changed since the last call."""
+    def take_state(self, *, everything: bool = False) -> dict[str, Json]:
+        """What a restart needs besides samples and readings, as far as it has changed since it was
+        last taken. With `everything`, it needs no readings."""
+        if not (everything or self._must_save or self._outages.changed):
+            return {}
+        self._must_save = False
         states = self.alerts.take_state()
         if self._outages.changed:
             states[STATE_KEY] = self._outages.take_state()
@@ -227,30 +249,68 @@ class SubjectPipeline:
     def combine(self) -> list[Record]:
         """Make the records that need several channels, up to the time that all have reached."""
         records: list[Record] = []
-        if self._unpaired:
+        if self.unpaired:
             records += self._pair()
         if self._correlated:
             parts = [(track, part) for track in self.tracks.values() for part in track.parts]
             times = [(t.stalled, p.t) for t, p in parts if p.channel.name in self._correlated]
             for record in self._curves.advance(_time_reached(times)):
+                self._must_save = True
                 records += [record, *(() if self._standby else self.alerts.observe(record))]
         if self._has_waveform:
             records += self._hum.check((t.stage, t.stalled) for t in self.tracks.values())
         self.alerts.group()
         return records
 
+    def snapshots(self) -> dict[str, bytes]:
+        """The state of each raw channel's analysis, with the description that it was sent with."""
+        return {
+            name: msgspec.msgpack.encode((track.sent, state.save(track.stage)))
+            for name, track in self.tracks.items()
+            if track.stage
+        }
+
+    def load(self, snapshot: bytes, carried: Sequence[Chunk]) -> bool:
+        """Start a channel from a snapshot, before `resume`. False if it does not suit.
+
+        `carried` are later samples, whose records have been made and stored elsewhere.
+        """
+        try:
+            sent, saved = _decode_snapshot(snapshot)
+        except msgspec.DecodeError:
+            return False
+        track = self.track(sent)
+        try:
+            if track.stage is None:
+                raise state.SnapshotError(track.failure)
+            state.load(track.stage, saved)
+        except state.SnapshotError as error:
+            log.debug("The windows of %r are rebuilt from its samples: %s", sent.name, error)
+            del self.tracks[sent.name]
+            return False
+        if carried:
+            for part in track.parts:
+                part.meter.mute()
+            track.push([*carried])
+            for part in track.parts:
+                part.meter.mute(False)
+        return True
+
     def resume(self, past: Past, capture: str | None = None) -> list[Record]:
         """Rebuild the state. The records are those that had not yet been made."""
         self.alerts.restore({k: state for k, state in past.states.items() if k != STATE_KEY})
         if STATE_KEY in past.states:
             self._outages.restore(past.states[STATE_KEY])
-        self._curves.done = past.last_synchrony
-        tracks = [(self.track(tail[0].channel), tail) for tail in past.tails]
+        records: list[Record] = []
+        for reading in past.unobserved:
+            records += self.alerts.observe(self._seen(reading))
+        self._curves.done, self._must_save = past.last_synchrony, True
+        self.unpaired += past.waiting
+        tails = {self.track(tail[0].channel): tail for tail in past.tails}
         for name, t, delta in past.deltas:
             if name in self._correlated:
                 self._curves.add(name, t, delta)
-        records: list[Record] = []
-        for track, tail in tracks:
+        for track in self.tracks.values():
             name = track.channel.name
             # A file of format 1 has only the alert to tell of a stall.
             alerted = self.alerts.stream_fault(name) == "stalled"
@@ -263,13 +323,13 @@ class SubjectPipeline:
                     part.meter.mute()
                 if isinstance(part, Waveform) and part.finder:
                     part.finder.resume_after(past.last_beats.get(part.channel.name, -math.inf))
-            records += self._route(track.push(tail))
+            records += self._route(track.push(tails.get(track, [])))
         self._hum.check(((t.stage, t.stalled) for t in self.tracks.values()), replayed=True)
         return records + self.combine()
 
     def _route(self, made: Iterable[Reading | Beat]) -> list[Record]:
         records: list[Record] = []
-        held_up = {each.reading.channel for each in self._unpaired}
+        held_up = {each.reading.channel for each in self.unpaired}
         for record in made:
             if isinstance(record, Beat):
                 records.append(record)
@@ -282,7 +342,7 @@ class SubjectPipeline:
             if eeg.needs_the_others(record):
                 held_up.add(record.channel)
             if record.channel in self._paired or record.channel in held_up:
-                self._unpaired.append(pairing.Waiting(record, excused))
+                self.unpaired.append(pairing.Waiting(record, excused))
             else:
                 records += self._observed(record, excused)
         return records
@@ -300,7 +360,15 @@ class SubjectPipeline:
         return _without_values(reading) if self._standby else reading
 
     def _observed(self, reading: Reading, excused: bool) -> list[Record]:
-        return [reading, *self.alerts.observe(self._seen(reading), excused=excused)]
+        steps = self.alerts.observe(self._seen(reading), excused=excused)
+        if (
+            steps
+            or reading.failures
+            or reading.quality not in ("ok", "warming")
+            or reading.t >= self._save_by.get(reading.channel, reading.t)
+        ):
+            self._must_save, self._save_by[reading.channel] = True, reading.t + SAVE_SECONDS
+        return [reading, *steps]
 
     def _add_quartiles(self, reading: Reading) -> None:
         about = self._about
@@ -316,9 +384,9 @@ class SubjectPipeline:
 
     def _pair(self) -> list[Record]:
         stalled = {site for t in self.tracks.values() if t.stalled for site in t.series}
-        of_beats = [each for each in self._unpaired if each.reading.kind != "eeg"]
-        of_eeg = [each for each in self._unpaired if each.reading.kind == "eeg"]
-        done, self._unpaired = pairing.complete(of_beats, self._series(), stalled)
+        of_beats = [each for each in self.unpaired if each.reading.kind != "eeg"]
+        of_eeg = [each for each in self.unpaired if each.reading.kind == "eeg"]
+        done, self.unpaired = pairing.complete(of_beats, self._series(), stalled)
         if of_eeg:
             tests, times = [], []
             for track in self.tracks.values():
@@ -326,7 +394,7 @@ class SubjectPipeline:
                     tests.append(track.stage.loud_rhythm)
                     times.append((track.stalled, track.stage.t))
             counted, held = eeg.complete(of_eeg, tests, _time_reached(times) if times else math.inf)
-            done, self._unpaired = done + counted, self._unpaired + held
+            done, self.unpaired = done + counted, self.unpaired + held
         return [record for each in done for record in self._observed(*each)]
 
 

@@ -16,6 +16,7 @@ from streamer.runs.monitor.inputs import Inputs, in_full
 from streamer.runs.monitor.orphans import Orphans
 from streamer.runs.monitor.requests import Requests, Standbys
 from streamer.runs.monitor.selfcheck import SelfCheck, SuspensionTimer
+from streamer.runs.monitor.snapshots import Snapshots
 from streamer.runs.monitor.watchdog import Watchdog
 from streamer.runs.stepper import Stepper
 from streamer.session.reader import StoredChannel
@@ -66,6 +67,7 @@ class Engine:
         self._outputs = outputs
         self._map = map
         self._stepper = Stepper(self.pipeline)
+        self._snapshots = Snapshots(self.pipeline)
         self._watchdog = Watchdog(settings.monitor)
         self._watchdog.follow(open_alerts)
         self.selfcheck = SelfCheck(settings.monitor, repr(clock.origin), open_alerts)
@@ -186,6 +188,7 @@ class Engine:
                 e for e in events if not (isinstance(e, Command) and e.alert and not e.subject)
             ]
         update = self._stepper.push(events, now, self._map)
+        update.snapshots = self._snapshots.after(events, now)
         update.requests_done, self._requests.done = self._requests.done, 0
         for command in own:
             update.records += self.selfcheck.command(command)
@@ -263,7 +266,10 @@ class Engine:
         }
 
     def conclude(self) -> None:
-        """Store the inputs' final accounts."""
+        """Store the inputs' final accounts, and the baselines as they now are."""
+        if self._began:
+            states = self.pipeline.take_state(everything=True)
+            self._recorder.submit(Update(self._clock.now(), states=states))
         self._accounts_due = 0.0
         self.heartbeat("running" if self._began else "compiling")
 

@@ -11,7 +11,7 @@ from algorithms.jit import Floats
 from streamer.core.records import LINEAR_R2, Marker
 from streamer.measures.delta_notes import DeltaCounts
 from streamer.session.reader import Session
-from streamer.session.views.moments import median_curve
+from streamer.session.views.moments import median_curve, reading_at
 
 _MOST_CURVES = 2000
 """A stretch's median curve is taken over about this many readings, evenly spread."""
@@ -19,12 +19,10 @@ _MOST_CURVES = 2000
 # A window that reaches back over the marker belongs to neither side of it.
 _INSIDE = """SELECT id, {metric} FROM readings
              WHERE channel = :channel AND t > :start AND t <= :end AND {metric} IS NOT NULL
-             AND json_extract(record, '$.{prefix}quality') = 'ok'
-             AND t - json_extract(record, '$.{prefix}span') >= :start ORDER BY t"""
-_DELTAS = """SELECT json_extract(record, '$.delta_quality'), delta IS NOT NULL,
-                    ifnull(json_extract(record, '$.delta_r2'), 0) >= ?, count(*)
+             AND {quality} = 'ok' AND t - {span} >= :start ORDER BY t"""
+_DELTAS = """SELECT {}, delta IS NOT NULL, ifnull({}, 0) >= ?, count(*)
              FROM readings WHERE channel = ? AND t > ? AND t <= ?
-             AND t - json_extract(record, '$.delta_span') >= ? GROUP BY 1, 2, 3"""
+             AND t - {} >= ? GROUP BY 1, 2, 3"""
 
 
 class Quartiles(NamedTuple):
@@ -54,7 +52,8 @@ def stretches(
     for marker, start, end in zip([leading, *inside], edges, edges[1:], strict=False):
         metrics, curve = {}, None
         for metric, prefix in (("ci", ""), ("sampen", ""), ("delta", "delta_")):
-            query = _INSIDE.format(metric=metric, prefix=prefix)
+            quality, span = session.field(f"{prefix}quality"), session.field(f"{prefix}span")
+            query = _INSIDE.format(metric=metric, quality=quality, span=span)
             bounds = {"channel": channel, "start": start, "end": end}
             if rows := session.db.execute(query, bounds).fetchall():
                 low, median, high = np.percentile([row[1] for row in rows], (25, 50, 75))
@@ -66,12 +65,8 @@ def stretches(
 
 def _curve(session: Session, readings: list[int]) -> Floats | None:
     spread = readings[:: 1 + len(readings) // _MOST_CURVES]
-    rows = session.db.execute(
-        """SELECT json_extract(record, '$.curve') FROM readings
-           WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id""",
-        (str(spread),),
-    ).fetchall()
-    return median_curve([row[0] for row in rows])
+    condition = "own.id IN (SELECT value FROM json_each(?)) ORDER BY own.id"
+    return median_curve([r["curve"] for _, r in session.readings_where(condition, [str(spread)])])
 
 
 def delta_counts(
@@ -79,7 +74,8 @@ def delta_counts(
 ) -> DeltaCounts:
     """Of the readings whose window of δ lies between `start` and `end`."""
     counts = DeltaCounts()
-    rows = session.db.execute(_DELTAS, (LINEAR_R2, channel, start, end, start - 1e-3)).fetchall()
+    query = _DELTAS.format(*map(session.field, ("delta_quality", "delta_r2", "delta_span")))
+    rows = session.db.execute(query, (LINEAR_R2, channel, start, end, start - 1e-3)).fetchall()
     for quality, present, linear, n in rows:
         counts.add(quality, present, linear, n)
     return counts
@@ -87,10 +83,8 @@ def delta_counts(
 
 def latest_choices(session: Session, channel: int) -> tuple[float | None, float | None]:
     """The stripe, and the mains frequency being removed, at a channel's last reading."""
-    query = """SELECT json_extract(record, '$.stripe'), json_extract(record, '$.mains')
-               FROM readings WHERE channel = ? ORDER BY t DESC LIMIT 1"""
-    rows = session.db.execute(query, (channel,)).fetchall()
-    return (rows[0][0], rows[0][1]) if rows else (None, None)
+    last = reading_at(session, channel) or {}
+    return last.get("stripe"), last.get("mains")
 
 
 def reading_counts(session: Session, channel: int) -> tuple[int, int]:

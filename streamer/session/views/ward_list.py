@@ -9,7 +9,7 @@ _ROWS = """
     SELECT json_group_array(json_array(subject, name, quality, ci, delta, linear, rate, arrived))
     FROM (
         SELECT subject, channels.name, quality, round(ci, 1) AS ci, round(delta, 2) AS delta,
-            json_extract(record, '$.delta_linear') AS linear, round(heart_rate) AS rate,
+            {linear} AS linear, round(heart_rate) AS rate,
             max(channels.arrived) OVER subjects AS arrived,
             row_number() OVER (
                 subjects ORDER BY readings.id IS NULL, kind != 'rr', channels.id
@@ -35,7 +35,7 @@ class WardRow(NamedTuple):
 
 def ward_rows_json(session: Session) -> str:
     """As text, which passes between processes far more cheaply than objects do."""
-    return str(session.db.execute(_ROWS).fetchone()[0])
+    return str(session.db.execute(_ROWS.format(linear=session.field("delta_linear"))).fetchone()[0])
 
 
 def ward_rows(text: str) -> list[WardRow]:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from streamer.core.errors import UserError
 from streamer.core.events import Chunk, Command, Stall
 from streamer.core.records import Marker
-from streamer.session import journal
+from streamer.session import blocks
 from streamer.session.reader import Session
 from streamer.session.requests import add_marker, request
 from streamer.session.retention import Retention
@@ -38,13 +38,16 @@ def session(path, writer):
 
 
 def positions(session):
-    return [row[0] for row in session.db.execute("SELECT position FROM journal WHERE channel = 1")]
+    return [
+        row[0]
+        for row in session.db.execute("SELECT position FROM journal WHERE channel = 1 ORDER BY id")
+    ]
 
 
 @given(st.lists(st.floats() | st.floats(width=32), min_size=1) | st.lists(st.floats(width=32)))
 def test_samples_are_packed_without_loss(values):
     samples = np.array(values)
-    dtype, data = journal.pack(samples)
+    dtype, data = blocks.pack(samples)
     np.testing.assert_array_equal(np.frombuffer(data, dtype), samples)
 
 
@@ -55,7 +58,7 @@ def test_the_journal_joins_chunks_but_not_across_gaps_or_commands(writer, sessio
     events += [wave(0.04, [5]), wave(1.0, [6], missing=95), stall]
     writer.write([Update(1.0, events)])
 
-    entries = [entry for _, entry in session.entries(0, 100, 100)]
+    entries = [entry for _, entry in session.entries()]
     assert [e.samples.tolist() if isinstance(e, Chunk) else e for e in entries] == [
         *([1, 2, 3, 4], [800, 900], reset),
         *([5], [6], stall),
@@ -121,6 +124,7 @@ def test_retention_trims_samples_and_readings_and_keeps_alerts(writer, session):
     hours = range(0, 5 * 3600 + 1, 3600)
     records = [alert(), *(reading(t, ci=1.0) for t in hours)]
     writer.write([Update(1.0, [wave(t, [1], missing=1) for t in hours], records, [WAVE])])
+    writer.settle()
     with writer.transaction():
         Retention(SessionSettings(keep_raw_hours=1, keep_readings_hours=3)).step(writer.db, 1.0)
     assert [chunk.t / 3600 for chunk in session.chunks(1)] == [4, 5]

@@ -25,7 +25,7 @@ def test_single_beats_are_read_joined_but_not_across_a_gap_a_change_or_a_release
         for event in [*before, Command("release", "bed1", 3.0), *since]:
             writer.write([Update(1.0, [event])])
         with Session(writer.path) as session:
-            found = list(history.chunks_backwards(session, 1, math.inf))
+            found = list(history.Samples(session).backwards(1, math.inf))
 
     assert summary(reversed(found)) == summary(since)
     assert len(found) < 10

@@ -1,9 +1,11 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from streamer.core.events import Command
+from streamer.core.records import Marker
 from streamer.session.reader import Session
 from streamer.session.recorder import Recorder
 from streamer.session.requests import request
@@ -74,11 +76,19 @@ def test_a_full_disk_costs_only_counted_samples(writer, recorder):
     assert recorder.unsaved + sum(len(chunk.samples) for chunk in chunks) == 10 * SIZE
 
 
-def test_an_update_that_cannot_be_stored_does_not_block_the_rest(writer, recorder):
-    for update in (block(0), block(1, [reading(1.0, ci=math.inf)]), block(2)):
+def test_a_record_that_cannot_be_stored_harms_no_other(writer, recorder, caplog):
+    unknown = reading(2.0, replace(WAVE, subject="nobody"))
+    odd = [reading(1.0, ci=math.inf, sampen=1.5, curve=[1.5, math.nan]), unknown, reading(3.0)]
+    odd += [Marker("bed1", 1.0, "\ud800"), Marker("bed1", 2.0, "Sound"), alert(value=math.nan)]
+    for update in (block(0), block(1, odd), block(2)):
         recorder.submit(update)
     recorder.start()
     recorder.flush(30)
     with Session(writer.path) as session:
-        assert [chunk.samples[0] for chunk in session.chunks(1)] == [0, 2]
-    assert (recorder.failure, recorder.unsaved) == (None, SIZE)
+        assert sum(len(chunk.samples) for chunk in session.chunks(1)) == 3 * SIZE
+        kept = [(r["t"], r["ci"], r["sampen"], r["curve"]) for r in session.records("readings")]
+        assert kept == [(1, None, 1.5, [1.5, None]), (3, None, None, None)]
+        assert session.open_alerts() == [alert()]
+        assert [marker.text for marker in session.markers()] == ["Sound"]
+    assert (recorder.failure, recorder.unsaved) == (None, 0)
+    assert caplog.text.count("is left out") == 2

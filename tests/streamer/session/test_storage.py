@@ -56,6 +56,7 @@ def block(t, samples=12_500):
 
 
 def trim(writer, retention, now):
+    writer.settle()
     with writer.transaction():
         retention.step(writer.db, now)
 
@@ -195,7 +196,7 @@ def test_the_cap_holds_and_keeps_the_newest(writer):
     samples, readings = times(writer)
     assert samples == readings == list(range(round(samples[0]), 200 * 600, 600))
     assert 4e6 < database.sizes(writer.db)[0] <= 5e6
-    assert len(samples) > 30
+    assert len(samples) > 35
 
 
 def test_a_cap_that_is_too_small_keeps_the_last_hour_and_says_so(writer):
