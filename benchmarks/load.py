@@ -5,7 +5,7 @@
     python -m benchmarks.load file [--hours 24 ...]
 
 This process is the sender. The windows are filled first, so that what is measured is the steady
-state. With ``--seconds 0``, the wearables' monitor is only timed as it resumes.
+state.
 """
 
 import argparse
@@ -22,12 +22,20 @@ import numpy as np
 import psutil
 
 from benchmarks import rig, steady
-from benchmarks.wearables import Wearables
+from benchmarks.wearables import MODELS, PAST_BEATS, Wearables
 from entropulse import pink_noise
+from streamer.core.events import Channel, Chunk
+from streamer.core.records import as_dict
+from streamer.pipeline import Pipeline
+from streamer.settings import Settings
 from streamer.transports.lsl import keep_on_this_machine, load
 from tests.support import wait_for
 
 EEG_RATE, EEG_CHUNK, EEG_FILL = 512, 16, 65
+_HOURS_KEPT = PAST_BEATS / 3600
+_SHORT_RETENTION = (
+    f"[session]\nkeep_raw_hours = {_HOURS_KEPT}\nkeep_readings_hours = {_HOURS_KEPT}\n"
+)
 
 
 def sleep_until(moment: float) -> None:
@@ -80,8 +88,8 @@ def eeg(channels: int, seconds: int, tree: Path | None) -> str:
     return f"{channels} channels: {cost}, {p50:.0f} ms p50, {p99:.0f} ms p99"
 
 
-def wearables(devices: int, seconds: int, single_rows: int, tree: Path | None) -> str:
-    topics = [f"entropulse/in/w{device}/rr" for device in range(devices)]
+def wearables(devices: int, options: argparse.Namespace) -> str:
+    topics, tree = [f"entropulse/in/w{device}/rr" for device in range(devices)], options.tree
     with (
         rig.mosquitto() as broker,
         tempfile.TemporaryDirectory() as folder,
@@ -92,17 +100,45 @@ def wearables(devices: int, seconds: int, single_rows: int, tree: Path | None) -
             wait_for(monitor.is_subscribed, "the subscription")
             beats = sender.send_pasts()
             wait_for(lambda: monitor.stored() == beats, "the pasts", 600)
-        steady.copy_models(monitor.path, devices, single_rows)
-        began = time.monotonic()
+        steady.copy_models(monitor.path, devices, options.rows, steady.OLD_BEATS * options.deleting)
+        config += _SHORT_RETENTION * options.deleting
         with rig.monitor(config, folder=folder, tree=tree) as monitor:
-            resumed = time.monotonic() - began
-            if not seconds:
-                return f"{devices} devices: resumed in {resumed:.0f} s"
             processes = [monitor.process], psutil.Process(broker.process.pid)
             trial = steady.Trial(sender, [monitor.session], *processes)
-            trial.settle()
-            cost = trial.measure(seconds)
-            return f"{devices} devices: {cost}; {trial.finish()}; resumed in {resumed:.0f} s"
+            trial.settle(options.settle)
+            cost = f"{trial.measure(options.seconds)}; {trial.finish()}"
+            monitor.process.kill()
+        if not options.resume:
+            return f"{devices} devices: {cost}"
+        began = time.monotonic()
+        with rig.monitor(config, folder=folder, tree=tree) as monitor:
+            took, cpu = time.monotonic() - began, monitor.usage().cpu
+            cost += f"; resumed after a kill in {took:.1f} s, with {cpu:.1f} s of CPU"
+            if tree is None:
+                cost += (
+                    f", and {_unlike_unbroken(monitor, sender)} then read unlike an unbroken run"
+                )
+            return f"{devices} devices: {cost}"
+
+
+def _unlike_unbroken(monitor: rig.Rig, sender: Wearables) -> int:
+    """Send each device's next beats, and count those whose last reading an unbroken run lacks."""
+    sent = monitor.stored() + sender.send_more(10)
+    wait_for(lambda: monitor.stored() >= sent, "the beats after the restart", 600)
+    unbroken = []
+    for series in sender.series:
+        x = np.array(series, float)
+        chunk = Chunk(Channel("", "rr", "rr", "ms"), x, x[0] / 1000, np.cumsum(x) / 1000)
+        unbroken.append({_numbers(as_dict(r)) for r in Pipeline(Settings()).push([chunk])})
+    unlike = 0
+    for stored in monitor.session.channels():
+        *_, last = monitor.session.readings(stored.id, stored.last_t - 10)
+        unlike += _numbers(last) not in unbroken[int(stored.channel.subject[1:]) % MODELS]
+    return unlike
+
+
+def _numbers(record: dict) -> tuple:
+    return tuple(record.get(name) for name in ("ci", "sampen", "delta", "rmssd"))
 
 
 def file(hours: float, tree: Path | None) -> str:
@@ -133,12 +169,15 @@ def main() -> None:
         default=steady.SINGLE_ROWS,
         help="of each wearable's past, the beats that are stored one to a row",
     )
+    parser.add_argument("--settle", type=float, default=20, help="seconds before measuring")
+    parser.add_argument("--deleting", action="store_true", help="retention deletes the oldest rows")
+    parser.add_argument("--resume", action="store_true", help="then kill it, and time its restart")
     parser.add_argument("--tree", type=Path, help="a checkout of another version, to measure that")
     options = parser.parse_args()
     seconds, tree = options.seconds, options.tree
     results = {
         "eeg": (eeg(n, seconds, tree) for n in options.channels),
-        "wearables": (wearables(n, seconds, options.rows, tree) for n in options.devices),
+        "wearables": (wearables(n, options) for n in options.devices),
         "file": (file(hours, tree) for hours in options.hours),
     }
     for line in results[options.load]:

@@ -15,8 +15,11 @@ import numpy as np
 import psutil
 
 from benchmarks.wearables import MODELS, Wearables, past_beats
+from streamer.session import commits, minutes
+from streamer.session.appender import BLOCK_SECONDS
 from streamer.session.database import sizes
 from streamer.session.reader import Session
+from streamer.session.schema import format_of
 from tests.support import wait_for
 
 NO_STALLS = "[monitor]\nstall_seconds = 3600\n"
@@ -25,31 +28,49 @@ SINGLE_ROWS = 250
 """The latest beats of each device get a row each, as they would live. With this many, each device
 has pages of the journal's index to itself, so that a new row costs what it does after hours."""
 
-_READINGS_COPIED = 12
+OLD_BEATS = 700
+"""For retention to delete, so many of each device's first beats are stored as they would live."""
+
+_OLD_READINGS, _NEW_READINGS = 140, 60
+"""Those that are copied. They fill a page of their index for each device."""
 _SETTLING_SECONDS = 20
 _LOOK_SECONDS = 0.25
 
 
-def copy_models(path: Path, devices: int, single_rows: int = SINGLE_ROWS) -> None:
-    """Add to a closed session, of format 1 or later, the devices whose models are in it."""
+def copy_models(
+    path: Path, devices: int, single_rows: int = SINGLE_ROWS, old_beats: int = 0
+) -> None:
+    """Add to a closed session, of any format, the devices whose models are in it."""
     with closing(sqlite3.connect(path)) as db, db:
         db.execute("PRAGMA cache_size = -500000")
+        in_blocks = format_of(db) >= 3
+        journal, readings = (
+            ("journal_rows", "reading_rows") if in_blocks else ("journal", "readings")
+        )
         _list_copies(db, devices)
         _copy(db, "channels", "own.id = model", id="copy", subject="copy_name")
         _copy(db, "layouts", "own.channel = model", id="NULL", channel="copy")
         _copy(db, "states", "own.subject = model_name", subject="copy_name")
         key = "{} || char(9) || 'rr'"
         _copy(db, "positions", f"key = {key.format('model_name')}", key=key.format("copy_name"))
-        _copy(
-            db,
-            "readings",
-            f"""own.channel = model AND own.t > (SELECT t FROM readings WHERE channel = model
-                                                 ORDER BY t DESC LIMIT {_READINGS_COPIED}, 1)""",
-            id="NULL",
-            channel="copy",
-            record="replace(record, json_quote(model_name), json_quote(copy_name))",
+        nth = (
+            f"(SELECT t FROM {readings} WHERE channel = model ORDER BY t {{}} LIMIT {{}}, 1)".format
         )
-        _rewrite_journal(db, single_rows)
+        for span in (f"< {nth('', _OLD_READINGS)}", f"> {nth('DESC', _NEW_READINGS)}"):
+            _copy(
+                db,
+                readings,
+                f"own.channel = model AND own.t {span} ORDER BY CAST(own.t / 5 AS INTEGER), copy",
+                id="NULL",
+                channel="copy",
+                record="replace(record, json_quote(model_name), json_quote(copy_name))",
+            )
+        old_starts = range(0, old_beats + 1, round(BLOCK_SECONDS) if in_blocks else 1)
+        _rewrite_journal(db, journal, old_starts, single_rows)
+        if in_blocks:
+            db.execute("DELETE FROM snapshots")  # The monitor makes them for all alike.
+            minutes.open_for(db, latest=-1)
+            commits.start(db, db.execute("SELECT max(id) FROM journal_rows").fetchone()[0])
 
 
 def _list_copies(db: sqlite3.Connection, devices: int) -> None:
@@ -65,13 +86,15 @@ def _list_copies(db: sqlite3.Connection, devices: int) -> None:
 def _copy(db: sqlite3.Connection, table: str, belongs: str, **changed: str) -> None:
     """Copy each row that `belongs` to a model, with these expressions in place of some columns."""
     names = [column[1] for column in db.execute(f"PRAGMA table_info({table})")]
-    values = ", ".join(changed.get(name, f"own.{name}") for name in names)
+    values = ", ".join(changed.get(name, f'own."{name}"') for name in names)
     db.execute(
         f"INSERT INTO {table} SELECT {values} FROM copies CROSS JOIN {table} AS own ON {belongs}"
     )
 
 
-def _rewrite_journal(db: sqlite3.Connection, single_rows: int) -> None:
+def _rewrite_journal(
+    db: sqlite3.Connection, table: str, old_starts: range, single_rows: int
+) -> None:
     """Give every device its model's beats, with the rows of all devices mixed in time order."""
     db.execute("CREATE TEMP TABLE pieces (turn, model INTEGER, t, position, samples, times)")
     pasts = db.execute("SELECT channel, dtype, samples, times FROM journal").fetchall()
@@ -79,7 +102,7 @@ def _rewrite_journal(db: sqlite3.Connection, single_rows: int) -> None:
     pieces = []
     for model, dtype, *blobs in pasts:
         samples, times = np.frombuffer(blobs[0], dtype).astype("<f8"), np.frombuffer(blobs[1])
-        starts = [0, *range(len(times) - single_rows, len(times))]
+        starts = [*old_starts, *range(len(times) - single_rows, len(times))]
         for turn, (a, b) in enumerate(zip(starts, [*starts[1:], None], strict=True)):
             pieces.append((turn, model, times[a], a, samples[a:b].tobytes(), times[a:b].tobytes()))
     db.executemany("INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?)", sorted(pieces))
@@ -89,9 +112,9 @@ def _rewrite_journal(db: sqlite3.Connection, single_rows: int) -> None:
            FROM layouts LEFT JOIN copies ON copy = channel"""
     )
     db.execute("CREATE INDEX temp.devices_by_model ON devices (model, channel, layout)")
-    db.execute("DELETE FROM journal")
+    db.execute(f"DELETE FROM {table}")
     db.execute(
-        """INSERT INTO journal (type, channel, t, layout, position, missing, dtype, samples, times)
+        f"""INSERT INTO {table} (type, channel, t, layout, position, missing, dtype, samples, times)
            SELECT 'samples', channel, t, layout, position, 0, '<f8', samples, times
            FROM pieces CROSS JOIN devices USING (model)"""
     )
@@ -133,10 +156,10 @@ class Trial:
         stored = self._stored() - self._past
         return (self._wearables.sent - stored) / self._wearables.devices
 
-    def settle(self) -> None:
+    def settle(self, seconds: float = _SETTLING_SECONDS) -> None:
         """Start sending, and let the monitors get over each device's first message."""
         self._wearables.start()
-        time.sleep(_SETTLING_SECONDS)
+        time.sleep(seconds)
 
     def _tally(self) -> Tally:
         return Tally(
@@ -161,7 +184,8 @@ class Trial:
         return (
             f"{used.sent / used.wall:.0f} messages/s, {used.monitor_cpu / used.wall:.2f} cores "
             f"({1e6 * used.monitor_cpu / used.sent:.0f} µs a message), {megabytes:.0f} MB; "
-            f"stored after a median of {np.median(waits):.2f} s, at most {max(waits):.2f} s, "
+            f"stored after a median of {np.median(waits):.2f} s, "
+            f"{np.percentile(waits, 99):.2f} s p99, at most {max(waits):.2f} s, "
             f"{np.mean(waits[:20]):.2f} s at first and {np.mean(waits[-20:]):.2f} s at the end; "
             f"a message adds {used.file_bytes / used.sent:.0f} bytes "
             f"and writes {used.written_bytes / used.sent:.0f}; "

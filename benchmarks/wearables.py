@@ -56,7 +56,7 @@ class Wearables:
         self._topics = [_text(topic) for topic in topics]
         length = past_beats(MODELS - 1) + LONGEST_SECONDS
         noises = (pink_noise(length, seed=model) for model in range(MODELS))
-        self._series = [[b"%.1f" % ms for ms in np.round(1000 + 40 * x)] for x in noises]
+        self.series = [[b"%.1f" % ms for ms in np.round(1000 + 40 * x)] for x in noises]
         self._published = self._answered = 0
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._keep_sending, daemon=True)
@@ -69,10 +69,17 @@ class Wearables:
 
     def send_pasts(self) -> int:
         """Send the past of the first `MODELS` devices. Returns the number of beats."""
-        pasts = [series[: past_beats(device)] for device, series in enumerate(self._series)]
+        pasts = [series[: past_beats(device)] for device, series in enumerate(self.series)]
         self._send([self._message(d, 0, b",".join(past)) for d, past in enumerate(pasts)])
         self._await_answers()
         return sum(map(len, pasts))
+
+    def send_more(self, beats: int) -> int:
+        """After `stop`, send every device's next beats at once. Returns how many that makes."""
+        for _ in range(beats):
+            self._send([self._next_message(device) for device in range(self.devices)])
+        self._await_answers()
+        return beats * self.devices
 
     def start(self) -> None:
         self._thread.start()
@@ -85,6 +92,11 @@ class Wearables:
     def close(self) -> None:
         self.stop()
         self._socket.close()
+
+    def _next_message(self, device: int) -> bytes:
+        beat = self.series[device % MODELS][past_beats(device) + self.beats[device]]
+        self.beats[device] += 1
+        return self._message(device, self.beats[device], beat)
 
     def _message(self, device: int, seq: int, samples: bytes) -> bytes:
         self._published += 1
@@ -111,9 +123,7 @@ class Wearables:
             messages = []
             for turn in range(turns, due):
                 if (device := order[turn % self.devices]) not in self.muted:
-                    beat = self._series[device % MODELS][past_beats(device) + self.beats[device]]
-                    self.beats[device] += 1
-                    messages.append(self._message(device, self.beats[device], beat))
+                    messages.append(self._next_message(device))
             turns, self.sent = due, self.sent + len(messages)
             self._send(messages)
             self.cpu = time.thread_time()

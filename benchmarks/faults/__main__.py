@@ -22,6 +22,8 @@ from tests.support import wait_for
 
 LONGEST = {
     "monitor_killed": 2.0,
+    "killed_making_blocks": 2.0,
+    "killed_taking_snapshots": 2.0,
     "broker_killed": 4.0,
     "file_locked": 12.0,
     "disk_full": 8.0,
@@ -29,6 +31,11 @@ LONGEST = {
     "receivers_refusing": 10.0,
 }
 """Each fault lasts up to so many seconds. They come faster than that, and so overlap."""
+_STOP_STORING = {"file_locked", "disk_full", *(name for name in LONGEST if "killed" in name)} - {
+    "broker_killed"
+}
+"""A kill in the middle of a write waits until these are over."""
+_UPGRADE_KILLS = ("upgrade", "upgrade", "backfill", "backfill")
 _LONGEST_PAUSE = 3.0
 _DURING_START = 0.2
 """The share of faults that do not wait for a monitor that is starting."""
@@ -47,8 +54,11 @@ def inflict(ward: Ward, count: int, seed: int) -> Counter[str]:
     for number in range(1, count + 1):
         name, share = rng.choice(list(LONGEST)), rng.uniform(0.1, 1)
         pause, waits = rng.uniform(0, _LONGEST_PAUSE), rng.random() > _DURING_START
+        clashes = _STOP_STORING if name.startswith("killed") else {name}
         wait_for(
-            lambda n=name, w=waits: tick() and n not in active and (ward.monitoring or not w),
+            lambda c=clashes, w=waits: (
+                tick() and not c & active.keys() and (ward.monitoring or not w)
+            ),
             "the monitor to start",
             timeout=300,
         )
@@ -102,11 +112,15 @@ def main() -> int:
         stack.callback(
             lambda: (folder / "monitor.log").write_text("\n".join(map("".join, ward.logs)), "utf-8")
         )
+        for work in _UPGRADE_KILLS:
+            with ward.killed_during(work):
+                pass
         ward.settle()
         time.sleep(3)  # The broker saves the subscriptions.
         for senders in ward.senders:
             senders.start()
         faults = inflict(ward, options.faults, options.seed)
+        faults["killed while upgrading the file"] = len(_UPGRADE_KILLS)
         finish(ward)
         (folder / "webhook.json").write_text(json.dumps(ward.webhook.accepted), "utf-8")
         tables = {

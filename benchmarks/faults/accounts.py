@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from benchmarks.faults.devices import Device
-from benchmarks.faults.ward import Ward
+from benchmarks.faults.ward import OLD_FILE, Ward
 from streamer.session.reader import Session
 
 _UNSAVED_SECONDS = 3.0
@@ -72,6 +72,13 @@ def _steps(alerts: Iterable[dict]) -> Counter[tuple[str, int]]:
     return Counter((alert["id"], alert["step"]) for alert in alerts)
 
 
+def _contents(session: Session, old: Session) -> tuple[list, list]:
+    """What a session has of the samples and readings of the `old` file."""
+    chunks = [c for stored in old.channels() for c in session.chunks(stored.id)]
+    readings = session.records("readings", old.newest("readings"))
+    return [(chunk.t, chunk.samples.tobytes()) for chunk in chunks], list(readings)
+
+
 def file_account(ward: Ward) -> dict[str, int]:
     """The file's records against those of an unbroken analysis of its samples."""
     command = [sys.executable, "-m", "entropulse", "analyze", str(ward.path), "--jsonl"]
@@ -80,13 +87,18 @@ def file_account(ward: Ward) -> dict[str, int]:
     with Session(ward.path) as session:
         alerts, readings = list(session.records("alerts")), list(session.records("readings"))
         intact = session.db.execute("PRAGMA integrity_check").fetchone()[0] == "ok"
+        with Session(OLD_FILE) as old:
+            earlier = {stored.channel.subject for stored in old.channels()}
+            intact &= _contents(old, old) == _contents(session, old)
 
     def differing(ours: list[dict], sort: str, *fields: str) -> int:
         a, b = (
             Counter(
                 tuple(record[name] for name in ("subject", "channel", "t", *fields))
                 for record in side
-                if record["type"] == sort and record.get("class") != "technical"
+                if record["type"] == sort
+                and record.get("class") != "technical"
+                and record["subject"] not in earlier
             )
             for side in (ours, unbroken)
         )
@@ -105,8 +117,8 @@ def file_account(ward: Ward) -> dict[str, int]:
 
 
 def receiver_account(ward: Ward, received: list[dict], *, by_broker: bool) -> dict[str, int]:
-    with Session(ward.path) as session:
-        stored = _steps(session.records("alerts"))
+    with Session(ward.path) as session, Session(OLD_FILE) as old:
+        stored = _steps(session.records("alerts")) - _steps(old.records("alerts"))
     got = _steps(received)
     absent = [step for step in stored if step not in got]
     dropped = [
@@ -114,16 +126,15 @@ def receiver_account(ward: Ward, received: list[dict], *, by_broker: bool) -> di
         for step in absent
         if by_broker and any(_broker_lost(ward, t) for t in ward.uploads.get(step, [])[-1:])
     ]
-    unstored = {(a["id"], a["step"]): a["class"] for a in received}
-    unstored = {step: sort for step, sort in unstored.items() if step not in stored}
+    known = {alert for alert, _ in stored}
     return {
         "steps in the file": len(stored),
         "received": len(stored) - len(absent),
         "lost by a killed broker": len(dropped),
         "lost, unexplained": len(absent) - len(dropped),
         "repeats, with the same id and step": got.total() - len(got),
-        "technical, sent from memory and never stored": Counter(unstored.values())["technical"],
-        "physiological, sent from memory and never stored": Counter(unstored.values())[
-            "physiological"
-        ],
+        "alerts that were sent and never stored, unexplained": len({a for a, _ in got} - known),
+        "later steps that were sent and never stored": sum(
+            step not in stored and step[0] in known for step in got
+        ),
     }

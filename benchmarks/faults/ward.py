@@ -3,6 +3,7 @@
 import json
 import re
 import resource
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -10,18 +11,20 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import paho.mqtt.client as paho
 
 from benchmarks.faults.devices import Device, Senders
 from streamer.session.reader import Session
-from tests.support import wait_for
+from tests.support import ROOT, wait_for
 from tests.support.link import Link
 from tests.support.mosquitto import Mosquitto
 from tests.support.receivers import Webhook
 
+OLD_FILE = ROOT / "tests/fixtures/sessions/format2.entropulse"
+"""The monitor begins by upgrading a copy of it."""
 SLOW_RATE = 12_000
 # With topic lines, a restarted Mosquitto 2.0.11 queues nothing for a client until it is back.
 _OPEN_ACL = "pattern readwrite #\n"
@@ -35,7 +38,8 @@ class Ward:
 
     def __init__(self, folder: Path, seed: int, stack: ExitStack) -> None:
         self.path, self._config = folder / "faults.entropulse", folder / "faults.toml"
-        self._acl = folder / "acl"
+        shutil.copy(OLD_FILE, self.path)
+        self._acl, self._trap = folder / "acl", folder / "trap"
         self._acl.write_text(_OPEN_ACL)
         self.logs: list[list[str]] = []
         """Each run's log."""
@@ -91,7 +95,15 @@ class Ward:
             return
         flags = ["--headless", "--port", "0", "--session", str(self.path), "--duration", "7200"]
         self._process = process = subprocess.Popen(
-            [sys.executable, "-m", "entropulse", "run", str(self._config), *flags],
+            [
+                sys.executable,
+                "-m",
+                "benchmarks.faults.trapped",
+                self._trap,
+                "run",
+                str(self._config),
+                *flags,
+            ],
             stdin=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             encoding="utf-8",
@@ -145,6 +157,20 @@ class Ward:
         self._end_monitor(signal.SIGKILL)
         yield
         self._may_run = True
+
+    @contextmanager
+    def killed_during(self, work: str) -> Iterator[None]:
+        """The monitor dies the next time it does that work, of `trapped.PLACES`."""
+        self._trap.write_text(work)
+        wait_for(lambda: self.supervise() or not self._trap.exists(), f"a kill during {work}", 300)
+        with self.monitor_killed():
+            yield
+
+    def killed_making_blocks(self) -> AbstractContextManager[None]:
+        return self.killed_during("blocks")
+
+    def killed_taking_snapshots(self) -> AbstractContextManager[None]:
+        return self.killed_during("snapshots")
 
     @contextmanager
     def broker_killed(self) -> Iterator[None]:

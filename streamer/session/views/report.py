@@ -65,8 +65,12 @@ def stretches(
 
 def _curve(session: Session, readings: list[int]) -> Floats | None:
     spread = readings[:: 1 + len(readings) // _MOST_CURVES]
-    condition = "own.id IN (SELECT value FROM json_each(?)) ORDER BY own.id"
-    return median_curve([r["curve"] for _, r in session.readings_where(condition, [str(spread)])])
+    rows = session.db.execute(
+        """SELECT json_extract(record, '$.curve') FROM readings
+           WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id""",
+        (str(spread),),
+    ).fetchall()
+    return median_curve([row[0] for row in rows])
 
 
 def delta_counts(

@@ -3,6 +3,8 @@
 import csv
 import shutil
 from contextlib import closing
+from itertools import count
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -46,10 +48,10 @@ def test_all_that_it_holds_can_be_read(first, tmp_path):
         assert samples == {"II": 3000, "II.rr": 0, "sbp": 900}
         assert "Lying down" in [marker.text for marker in session.markers()]
         assert ("drop", "acknowledged") in [(a.cause, a.state) for a in session.open_alerts()]
-        count = session.newest("readings")
+        newest = session.newest("readings")
     entropulse("export", first, tmp_path / "out.csv")
     with (tmp_path / "out.csv").open(newline="", encoding="utf-8") as file:
-        assert len(list(csv.DictReader(file))) == count > 50
+        assert len(list(csv.DictReader(file))) == newest > 50
     entropulse("export", first, tmp_path / "out.edf")
     entropulse("report", first, tmp_path / "out.html")
 
@@ -129,6 +131,33 @@ def test_an_upgrade_that_fails_leaves_format_1_whole(first):
             writer.upgrade()
     with Session(first) as session:
         assert (schema.format_of(session.db), contents(session)) == (1, before)
+
+
+def test_a_kill_at_any_point_of_an_upgrade_leaves_the_file_whole(first, tmp_path):
+    with Session(first) as session:
+        before = contents(session)
+    statements, left = count(), []
+
+    def copy(_):
+        """What a kill would leave. The tiny cache spills unfinished work into the log."""
+        if next(statements) % 25 == 0:
+            left.append(tmp_path / f"killed {len(left)}")
+            for suffix in ("", "-wal"):
+                shutil.copy(f"{first}{suffix}", f"{left[-1]}{suffix}")
+
+    with closing(SessionWriter(first, origin=None)) as writer:
+        writer.db.execute("PRAGMA cache_size = 1")
+        writer.db.set_trace_callback(copy)
+        writer.upgrade()
+        writer.db.set_trace_callback(None)
+    assert len(left) > 4
+    assert Path(f"{left[-1]}-wal").stat().st_size > 0
+    for path in left:
+        with Session(path) as session:
+            assert (schema.format_of(session.db), contents(session)) == (1, before)
+    open_writer(left[-1]).close()
+    with Session(left[-1]) as session:
+        assert (schema.format_of(session.db), contents(session)) == (3, before)
 
 
 def test_every_usual_measure_is_described_and_has_a_column(first):
