@@ -18,6 +18,7 @@ from streamer.fleet.names import Names, qualified
 from streamer.fleet.shared import Claim, SharedFolder
 from streamer.fleet.watched import SHARED_FOLDER
 from streamer.outputs.naming import Naming
+from streamer.session.handover import Trail
 from streamer.session.parts import Part
 
 log = logging.getLogger(__name__)
@@ -41,6 +42,8 @@ class FolderLink:
         self.names = names
         self._shared, self._claim = shared, claim
         self._entries: list[_Entry] = []
+        self._frames: list[bytes] = []
+        self._trail = Trail(shared.path, claim.epoch)
         self._commits = self._saved = 0
         self._has_hole = True
         """A commit is missing from the checkpoint, so only a whole entry is of use."""
@@ -70,6 +73,12 @@ class FolderLink:
             "restarted. Check that it is mounted."
         )
         return InputStatus(SHARED_FOLDER, "down", detail)
+
+    def add_windows(self, frame: bytes) -> None:
+        """The latest commit's frame for the trail. Call it before `submit`."""
+        with self._changed:
+            if not self.is_failing:
+                self._frames.append(frame)
 
     def submit(self, text: str, parts: Sequence[Part] | None = None) -> None:
         """The entry of the latest commit. With `parts`, it is a whole one."""
@@ -112,12 +121,15 @@ class FolderLink:
     def turn(self) -> None:
         with self._changed:
             entries, self._entries = self._entries, []
+            frames, self._frames = self._frames, []
         try:
             self._leave_if_superseded()
             if time.monotonic() - self._beaten >= PULSE_SECONDS:
                 self._shared.beat()
                 self._beaten = time.monotonic()
             self.names.settle()
+            if frames:
+                self._trail.add(b"".join(frames))
             if entries:
                 self._save(entries)
                 self._leave_if_superseded()

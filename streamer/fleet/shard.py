@@ -91,7 +91,7 @@ class Ownership:
         ended = replace(parts[-1], until=time.time(), cut=cut)
         parts = [*parts[:-1], ended, self._new_part(len(parts) + 1)]
         path = Path(parts[-1].path)
-        checkpoint.restore(path, self._meta(parts), entries, cut)
+        checkpoint.restore(path, self._meta(parts), entries, cut, self.shared.windows())
         text = f"The shard moved here from node {ended.node}. Earlier data is in {ended.name}"
         requests.add_marker(path, Marker("", parts[-1].since - origin, text, "monitor"))
         log.warning("%s.", text)
@@ -159,6 +159,7 @@ class CheckpointingWriter(SessionWriter):
             for event in update.events
         )
         try:
+            link.add_windows(self._checkpointer.windows(updates))
             if link.is_failing:
                 link.skip()
             elif not whole and (entry := self._checkpointer.changes(min(u.now for u in updates))):

@@ -9,12 +9,13 @@ that the successor reads, wherever the old owner was frozen.
 import json
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from streamer.core.records import Json, to_json
+from streamer.session.handover import Trail
 from streamer.session.parts import CATALOGUE, Part, dump_parts, load_parts
 
 TOKEN_FILE = "fleet.token"
@@ -116,6 +117,10 @@ class SharedFolder:
         # What follows the last line end is an entry that was cut short, and never acknowledged.
         parts, *entries, _ = self._file("checkpoint", epochs[-1]).read_bytes().split(b"\n")
         return load_parts(parts.decode()), [json.loads(entry) for entry in entries]
+
+    def windows(self) -> Iterable[bytes]:
+        """The frames of the trail that goes with the latest checkpoint."""
+        return Trail(self.path, self._epochs("checkpoint")[-1]).frames()
 
     def begin_checkpoint(self, claim: Claim, parts: Sequence[Part], whole_entry: str) -> None:
         """Replace this owner's checkpoint, and remove those of earlier owners."""

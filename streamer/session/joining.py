@@ -22,13 +22,18 @@ def _attached(db: sqlite3.Connection, path: Path) -> Iterator[None]:
     db.execute("DETACH part")
 
 
-def begin(db: sqlite3.Connection, newest: Path) -> None:
-    """The newest part's names hold, as a discharge renames a stay in the file of its time only."""
+def begin(db: sqlite3.Connection, newest: Path, renamed: dict[str, str]) -> None:
+    """The newest part's names hold, as a discharge renames a stay in the file of its time only.
+
+    Some subjects are then `renamed`.
+    """
     with _attached(db, newest):
         for table in ("channels", "stays", "states", "inputs"):
             names = ", ".join(columns(db, table, "part."))
             db.execute(f"INSERT INTO main.{table} ({names}) SELECT * FROM part.{table}")
-        db.execute("UPDATE channels SET samples = 0")
+        db.execute("UPDATE main.channels SET samples = 0, sent_as = ifnull(sent_as, subject)")
+    for table, column in (("channels", "subject"), ("states", "subject"), ("stays", "name")):
+        db.executemany(f"UPDATE {table} SET {column} = ?2 WHERE {column} = ?1", renamed.items())
 
 
 def add(db: sqlite3.Connection, path: Path, before: Cut, cut: Cut | None, only: str | None) -> None:

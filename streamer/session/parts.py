@@ -12,7 +12,7 @@ from pathlib import Path
 
 from streamer.core.errors import UserError
 from streamer.core.records import to_json
-from streamer.session import database, schema
+from streamer.session import database, joining
 from streamer.session.checkpoint import NUMBERED, Cut, meta_of
 
 log = logging.getLogger(__name__)
@@ -135,89 +135,14 @@ def _join(
 ) -> None:
     db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
     cuts = [dict.fromkeys(NUMBERED, 0), *(part.cut for part, _ in found)]
-    # The newest names hold, as a discharge renames a stay in the file of its time only.
-    for _, path in reversed(found):
-        if path:
-            with _attached(db, path):
-                for table in ("channels", "stays", "states", "inputs"):
-                    db.execute(f"INSERT INTO {table} SELECT * FROM part.{table}")
-            break
-    for table, column in (("channels", "subject"), ("states", "subject"), ("stays", "name")):
-        db.executemany(f"UPDATE {table} SET {column} = ?2 WHERE {column} = ?1", names.items())
+    joining.begin(db, next(path for _, path in reversed(found) if path), names)
     for (part, path), before in zip(found, cuts, strict=False):
         if path:
-            cut = part.cut or dict.fromkeys(NUMBERED, 2**62)
-            values = {**cut, "only": only} | {f"after_{k}": v for k, v in (before or {}).items()}
-            with _attached(db, path):
-                if db.execute("PRAGMA part.table_info(measures)").fetchall():
-                    schema.describe(db, schema.described(db, "part.").values())
-                for statement in _copying(db):
-                    db.execute(statement, values)
+            joining.add(db, path, before or {}, part.cut, only)
         else:
             log.warning("%s. It is left out.", part.missing())
             db.execute(
                 "INSERT INTO markers (subject, t, text, source) VALUES ('', ?, ?, 'monitor')",
                 (max(0.0, part.since - origin), f"Missing: {part.missing()}"),
             )
-    db.execute(
-        """UPDATE channels SET samples = (
-               SELECT ifnull(sum(length(samples) / iif(dtype = '<f4', 4, 8)), 0) FROM journal
-               WHERE channel = channels.id)"""
-    )
-
-
-@contextmanager
-def _attached(db: sqlite3.Connection, path: Path) -> Iterator[None]:
-    db.execute("ATTACH ? AS part", (f"{database.file_uri(path.resolve())}?mode=ro",))
-    db.execute("BEGIN")
-    yield
-    db.execute("COMMIT")
-    db.execute("DETACH part")
-
-
-def _copying(db: sqlite3.Connection) -> list[str]:
-    """The statements that copy the attached part, up to its cut."""
-    wanted = "channel IN (SELECT id FROM main.channels WHERE :only IS NULL OR subject = :only)"
-    renamed = """ifnull((SELECT new.subject FROM part.channels AS old
-                         JOIN main.channels AS new USING (id) WHERE old.subject = {}), {})"""
-    subject = renamed.format("own.subject", "own.subject")
-    in_detail = "json_extract(own.detail, '$.subject')"
-    changed = {
-        "subject": subject,
-        "detail": f"""CASE WHEN channel IS NULL THEN json_set(detail, '$.subject',
-                      {renamed.format(in_detail, in_detail)}) ELSE detail END""",
-        "after_journal": "max(after_journal, :after_journal)",
-        "after_reading": "max(after_reading, :after_readings)",
-    }
-
-    def copy(table: str, condition: str) -> str:
-        names = [column[1] for column in db.execute(f"PRAGMA part.table_info({table})")]
-        values = ", ".join(changed.get(name, f"[{name}]") for name in names)
-        return f"""INSERT OR IGNORE INTO main.{table} ([{"], [".join(names)}])
-                   SELECT {values} FROM part.{table} AS own WHERE {condition}"""
-
-    def append(table: str) -> list[str]:
-        """For what the dashboard writes: it has no other copy, and its ids restart in each part."""
-        names = [column[1] for column in db.execute(f"PRAGMA part.table_info({table})")][1:]
-        values = ", ".join(subject if name == "subject" else name for name in names)
-        rows = f"SELECT {values} FROM part.{table} AS own ORDER BY own.id"
-        return [f"INSERT INTO main.{table} ({', '.join(names)}) {rows}"] if names else []
-
-    lasts = any(column[1] == "duration" for column in db.execute("PRAGMA part.table_info(markers)"))
-    return [
-        copy("runs", "id > :after_runs AND id <= :runs"),
-        copy("layouts", "id <= :layouts"),
-        copy("journal", f"id <= :journal AND (channel IS NULL OR {wanted})"),
-        copy("readings", f"id <= :readings AND {wanted}"),
-        copy("beats", wanted),
-        copy("synchrony", "id <= :synchrony"),
-        copy("alerts", "id <= :alerts"),
-        *append("audit"),
-        *append("verdicts"),
-        f"""INSERT INTO main.markers (subject, t, text, source, duration)
-            SELECT {subject}, t, text, source, {"duration" if lasts else 0} FROM part.markers AS own
-            WHERE id <= :markers OR source = 'dashboard'""",
-        """UPDATE main.channels AS new SET first_t = min(old.first_t, ifnull(new.first_t, 1e300))
-           FROM part.channels AS old
-           WHERE old.id = new.id AND old.id <= :channels AND old.first_t IS NOT NULL""",
-    ]
+    joining.finish(db)

@@ -7,7 +7,7 @@ earlier files, and is read alone.
 import math
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +16,9 @@ from weakref import WeakKeyDictionary
 from streamer.core.errors import UserError
 from streamer.session.parts import reachable
 from streamer.session.reader import Session
+
+Query = str | Callable[[Session], str]
+"""SQL, or what writes it for each file."""
 
 _RETRY_SECONDS = 3.0
 """How often a file that is out of reach is looked for."""
@@ -42,15 +45,19 @@ def earlier(session: Session) -> list[Session]:
     return opened.files
 
 
-def rows_of_stay(session: Session, query: str, values: dict[str, Any]) -> list[Any]:
+def rows_of_stay(session: Session, query: Query, values: dict[str, Any]) -> list[Any]:
     """The query's rows from each file in turn. A ``:subject`` is named as that file knows it."""
+
+    def rows_of(file: Session, values: dict[str, Any]) -> list[Any]:
+        return file.db.execute(query if isinstance(query, str) else query(file), values).fetchall()
+
     rows: list[Any] = []
     for file, own in _files(session, values):
         try:
-            rows += file.db.execute(query, own).fetchall()
+            rows += rows_of(file, own)
         except sqlite3.Error:  # It lacks a later measure, or its folder has gone.
             _opened[session].due = min(_opened[session].due, time.monotonic() + _RETRY_SECONDS)
-    return rows + session.db.execute(query, values).fetchall()
+    return rows + rows_of(session, values)
 
 
 def _files(session: Session, values: dict[str, Any]) -> Iterator[tuple[Session, dict[str, Any]]]:

@@ -11,7 +11,7 @@ import numpy as np
 from algorithms.jit import Floats
 from streamer.measures import BUILT_IN, Measure
 from streamer.session.reader import Session
-from streamer.session.views.earlier import rows_of_stay
+from streamer.session.views.earlier import Query, rows_of_stay
 
 _LONGEST_IN_DETAIL = 3 * 3600.0
 """Seconds. Longer spans are drawn from the summaries of whole minutes."""
@@ -37,10 +37,9 @@ _FROM_SYNCHRONY = """
     FROM synchrony WHERE subject = :subject AND t BETWEEN :start AND :end
     GROUP BY CAST(t / :step AS INTEGER)"""
 _WITH_LEVELS = """
-    SELECT steps.t, steps.mean, steps.least, steps.most, steps.blank,
-           json_extract(record, '$.{m}_baseline'), json_extract(record, '$.{m}_low'),
-           json_extract(record, '$.{m}_high'), steps.reason, json_extract(record, '$.{quality}')
+    SELECT steps.t, steps.mean, steps.least, steps.most, steps.blank, {}, {}, {}, steps.reason, {}
     FROM ({steps}) AS steps LEFT JOIN {table} ON id = steps.last ORDER BY 1"""
+_LEVELS = ("baseline", "low", "high")
 
 
 class Untrusted(NamedTuple):
@@ -95,7 +94,7 @@ def _step(span: float, points: int, coarse: bool) -> float:
     return unit * 2.0 ** max(0, math.ceil(math.log2(max(span, 1e-3) / points / unit)))
 
 
-def _steps(session: Session, query: str, bounds: dict[str, Any]) -> list[Any]:
+def _steps(session: Session, query: Query, bounds: dict[str, Any]) -> list[Any]:
     """In order of time, though a shard's files may overlap by a moment."""
     return sorted(rows_of_stay(session, query, bounds), key=itemgetter(0))
 
@@ -109,19 +108,21 @@ def trend(
     span = end - start
     coarse = span > min(_LONGEST_IN_DETAIL, 60.0 * points)
     step = _step(span, points, coarse)
-    query = _WITH_LEVELS.format(
-        steps=_steps_query(measure, coarse),
-        table="readings",
-        m=measure.name,
-        quality="quality" if measure.trust == "own" else measure.trust,
-    )
+    fields = [f"{measure.name}_{level}" for level in _LEVELS]
+    fields.append("quality" if measure.trust == "own" else measure.trust)
+
+    def query(file: Session) -> str:
+        steps = _steps_query(measure, coarse)
+        return _WITH_LEVELS.format(*map(file.field, fields), steps=steps, table="readings")
+
     bounds = {"channel": channel, "start": start, "end": end, "step": step}
     return _trend_of(_steps(session, query, bounds), measure, step)
 
 
 def synchrony_trend(session: Session, subject: str, start: float, end: float, points: int) -> Trend:
     step, name = _step(end - start, points, coarse=False), "synchrony"
-    query = _WITH_LEVELS.format(steps=_FROM_SYNCHRONY, table=name, m=name, quality="quality")
+    levels = [f"json_extract(record, '$.{name}_{level}')" for level in _LEVELS]
+    query = _WITH_LEVELS.format(*levels, "NULL", steps=_FROM_SYNCHRONY, table=name)
     bounds = {"subject": subject, "start": start, "end": end, "step": step}
     return _trend_of(_steps(session, query, bounds), BUILT_IN[name], step)
 
