@@ -101,12 +101,12 @@ class SessionWriter:
     def _forget_cached_rows(self) -> None:
         self._ids: dict[Key, int] = {}
         self._journalled: dict[Key, _Journalled] = {}
-        self._parts: tuple[Appender, Packer] | None = None
+        self._helpers: tuple[Appender, Packer] | None = None
 
     def _loaded(self) -> tuple[Appender, Packer]:
-        if self._parts is None:
-            self._parts = Appender(self.db, live=self._live), Packer(self.db, self.origin)
-        return self._parts
+        if self._helpers is None:
+            self._helpers = Appender(self.db, live=self._live), Packer(self.db, self.origin)
+        return self._helpers
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -145,7 +145,7 @@ class SessionWriter:
 
     def begin_run(self, mode: Mode, settings: Settings, now: float) -> None:
         self.upgrade()
-        self._live, self._parts = mode == "live", None
+        self._live, self._helpers = mode == "live", None
         try:
             with self.transaction():
                 self.db.execute("DELETE FROM inputs")

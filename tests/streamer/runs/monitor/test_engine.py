@@ -29,7 +29,7 @@ class Ward:
     """It is the engine's clock, its one input, and its one output."""
 
     name, origin = "lsl bed1", ORIGIN
-    failure, pending, dropped = None, 0, 0
+    failure, notice, pending, dropped = None, None, 0, 0
 
     def __init__(self, writer):
         self.t, self.state, self.streams, self.alerts = 0.0, "up", [], []
