@@ -35,10 +35,10 @@ _NOTE_TIMES = """
     window.shownAt = {};
     const whenPainted = (note) => requestAnimationFrame(() => setTimeout(note));
     new MutationObserver(() => {
-        if (document.querySelector(".line[data-key]"))
+        if (document.querySelector(".tile[data-key]"))
             whenPainted(() => (window.drawnAfter ??= performance.now()));
-        for (const { dataset: { key } } of document.querySelectorAll(".line.alerting"))
-            whenPainted(() => (window.shownAt[key.split("/")[1]] ??= Date.now()));
+        for (const { dataset: { key } } of document.querySelectorAll(".tile.alerting"))
+            whenPainted(() => (window.shownAt[key.split("/")[2]] ??= Date.now()));
     }).observe(document, { childList: true, subtree: true, attributes: true });
 """
 

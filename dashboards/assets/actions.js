@@ -3,11 +3,12 @@
 
 let toastTimer;
 
-async function act(fields) {
+// In a fleet, `home` leads to the shard.
+async function act(fields, home = "") {
   let answer;
   try {
     const request = { method: "POST", body: fields, signal: AbortSignal.timeout(10000) };
-    answer = await (await fetch(`${document.body.dataset.prefix}/action`, request)).json();
+    answer = await (await fetch(`${document.body.dataset.prefix}/${home}action`, request)).json();
   } catch {
     answer = { done: false, message: "The dashboard did not answer. Reload the page, and try again." };
   }
@@ -27,9 +28,9 @@ function confirmed(name) {
 }
 
 document.addEventListener("click", async ({ target }) => {
-  const { do: fields, confirm: name } = target.closest("button")?.dataset ?? {};
+  const { do: fields, confirm: name, home } = target.closest("button")?.dataset ?? {};
   if (!fields || (name !== undefined && !(await confirmed(name)))) return;
-  const { done } = await act(new URLSearchParams(fields));
+  const { done } = await act(new URLSearchParams(fields), home);
   if (done && name !== undefined) show({ channel: "", t: "", end: "", metric: "", settings: "" });
 });
 

@@ -59,6 +59,7 @@ function hear() {
 }
 
 function connect() {
+  if (page.link) return; // fleet.js has made one.
   const bokeh = window.Bokeh?.documents[0];
   if (!bokeh) return setTimeout(connect, 10);
   page.link = bokeh.get_model_by_name("link");

@@ -27,7 +27,7 @@ class Relay(RequestHandler):
 
     async def get(self, name: str) -> None:
         shard = self._shards.get(name)
-        url = shard.report.url if shard and shard.report and shard.state != "silent" else None
+        url = shard.report.url if shard and shard.report and shard.shows_life else None
         try:
             upstream = await self._connect(url) if url else None
         except OSError:

@@ -2,13 +2,11 @@
 
 import logging
 import socket
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from prometheus_client import CONTENT_TYPE_LATEST
 from tornado.httpserver import HTTPServer
@@ -17,15 +15,18 @@ from tornado.web import Application, RedirectHandler, StaticFileHandler
 
 from dashboards.fleet.relay import Relay
 from dashboards.fleet.ward import FleetWard
+from dashboards.pages import banner
+from dashboards.pages.view import View
 from dashboards.server import handlers
 from dashboards.server.access import Access, SafetyHeaders, visitor_in
 from dashboards.server.accounts import Accounts
 from dashboards.server.listening import password_for, tls_for
+from dashboards.server.share import AskWhose
 from dashboards.server.source import Source
-from dashboards.text.markup import templates
+from dashboards.text.markup import query, templates
+from streamer.core import background
 from streamer.core.errors import UserError
 from streamer.fleet import health
-from streamer.fleet.coordinator import Shard
 from streamer.fleet.steering import Steering
 from streamer.settings.dashboard import DashboardSettings
 
@@ -34,10 +35,8 @@ _LARGEST_REQUEST = 1 << 20
 _PAGES = ("", "ward", "subject", "alerts", "onset", "method", "inputs")
 
 
-@dataclass(frozen=True, slots=True)
-class _Fleet:
+class _Fleet(NamedTuple):
     steering: Steering
-    shards: Sequence[Shard]
     ward: FleetWard
 
 
@@ -51,39 +50,48 @@ class _Handler(handlers.Handler):
 
 class _WardPage(_Handler):
     def get(self) -> None:
-        page = templates.get_template("fleet.html")
+        page = templates.get_template("ward.html")
         who = {"user": self.visitor.name, "may_act": self.visitor.role == "operator"}
-        self.finish(page.render(who, prefix=self.prefix, locked=self.access.locked))
+        what = {"page": "ward", "title": "Ward · Entropulse", "roots": None, "simulated": False}
+        self.finish(page.render(who | what, prefix=self.prefix, locked=self.access.locked))
 
 
 class _WardParts(_Handler):
     async def get(self) -> None:
-        for shard in self.fleet.shards:
-            shard.watched_at = time.monotonic()
         fields = self.fields()
-        page = fields.get("page", "")[:9]
+        width = fields.get("width", "")[:5]
+        pixels = int(width) if width.isdecimal() else View().width
+        view = View.parse(self.request.query, pixels, fields.get("phone") == "1")
         try:
-            own = await self.source.read(lambda _, overview: overview.alerts)
+            own = await self.source.read(lambda _, overview: banner.rows(overview))
         except UserError:
-            own = []
-        search = fields.get("search", "")[:200]
-        self.finish(self.fleet.ward.parts(search, int(page) if page.isdecimal() else 1, own))
+            own = None
+        self.finish(await self.fleet.ward.draw(view, own))
+
+
+class _Shards(_Handler):
+    def get(self, page: str) -> None:
+        listed = templates.get_template("fleet_shards.html")
+        self.finish(listed.render(prefix=self.prefix, page=page, shards=self.fleet.steering.shards))
 
 
 class _FindSubject(_Handler):
-    """A monitor's address for a subject leads to whichever shard has that subject."""
+    """A monitor's address for a subject or an alert leads to the shard that has it."""
 
-    def get(self, page: str) -> None:
-        wanted = self.fields().get("subject")
-        owners = (s for s in self.fleet.shards if any(row.subject == wanted for row in s.rows))
-        owner = next(owners, None)
-        where = f"shard/{owner.plan.name}/{page}?{self.request.query}" if owner else ""
+    async def get(self, page: str) -> None:
+        fields = self.fields()
+        subject = fields.get("subject")
+        if found := await self.fleet.ward.find(AskWhose(subject, fields.get("alert"))):
+            home, own_name = found
+            where = f"{home}{page}?{query(**{**fields, 'subject': own_name or None})}"
+        else:
+            where = f"ward?{query(search=subject or None)}"
         self.redirect(f"{self.prefix}/{where}")
 
 
 class _Health(_Handler):
     def get(self) -> None:
-        ok, details = health.healthz(self.fleet.shards)
+        ok, details = health.healthz(self.fleet.steering.shards)
         self.set_status(200 if ok else 503)
         self.finish(details)
 
@@ -98,15 +106,15 @@ class _Metrics(_Handler):
 class _Site(Application):
     def __init__(
         self,
-        steering: Steering,
+        fleet: _Fleet,
         source: Source,
         access: Access,
         prefix: str,
     ) -> None:
-        shards = steering.shards
+        steering, shards = fleet.steering, fleet.steering.shards
         self._access, self._prefix = access, prefix
         plain = {"source": source, "access": access, "prefix": prefix}
-        shared = plain | {"fleet": _Fleet(steering, shards, FleetWard(shards))}
+        shared = plain | {"fleet": fleet}
         relay = {"shards": {shard.plan.name: shard for shard in shards}, "tls": steering.tls}
         routes: list[tuple[str, Any, dict[str, Any]]] = [
             ("/healthz", _Health, shared),
@@ -118,6 +126,8 @@ class _Site(Application):
                 ("/ward", _WardPage, shared),
                 (r"/ward\.json", _WardParts, shared),
                 ("/(subject|method|onset)", _FindSubject, shared),
+                ("/(alerts|inputs)", _Shards, shared),
+                ("/ping", handlers.Ping, plain),
                 ("/login", handlers.Login, plain),
                 ("(?:/shard/[^/]+)?/logout", handlers.Logout, plain),
                 ("/action", handlers.Action, plain),
@@ -146,7 +156,11 @@ class _Site(Application):
             return None
         if objection := self._access.objection(request):
             return {"status": 403, "why": objection, "headers": {}}
-        if path == "/login" or path.startswith("/assets/") or visitor_in(request.headers):
+        if (
+            path in ("/login", "/ping")
+            or path.startswith("/assets/")
+            or visitor_in(request.headers)
+        ):
             return None
         if (page := path.rpartition("/")[2]) in _PAGES:
             wanted = f"{page}?{request.query}" if request.query and page != "inputs" else ""
@@ -167,11 +181,14 @@ def serving(
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
     accounts = Accounts(own_file, password_for(settings), settings.users)
     access = Access(accounts, settings.origins, listener.getsockname()[1])
-    site = _Site(steering, Source(own_file), access, settings.prefix)
+    ward = FleetWard(steering.shards, steering.tls)
+    site = _Site(_Fleet(steering, ward), Source(own_file), access, settings.prefix)
     server = HTTPServer(site, ssl_options=tls_for(settings), max_body_size=_LARGEST_REQUEST)
     listener.setblocking(False)
     server.add_sockets([listener])
+    asking = background.task("reading of the shards", ward.keep_asking())
     try:
         yield
     finally:
+        asking.cancel()
         server.stop()

@@ -1,117 +1,116 @@
-"""The fleet's ward page: every shard's subjects in one list, those who alert first."""
+"""Draws the ward page from the answers of all shards, with the parts that one monitor uses."""
 
-import heapq
-import math
-from collections import defaultdict
+import asyncio
+import ssl
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from typing import NoReturn
 
-from dashboards.pages.banner import timeless
-from dashboards.text import wording
+from dashboards.fleet.asking import NoAnswerError, ShardPages
+from dashboards.pages import header, ward
+from dashboards.pages.banner import Row
+from dashboards.pages.header import Notice
+from dashboards.pages.tiles import Tile
+from dashboards.pages.view import View
+from dashboards.server.share import AskShare, AskTiles, AskWhose, Share
 from dashboards.text.markup import part
-from streamer.core.records import Alert, Json
+from streamer.core.records import Json
 from streamer.fleet.coordinator import Shard
-from streamer.session.views.overview import urgency
-from streamer.session.views.ward_list import WardRow
 
-PAGE_SIZE = 50
-_QUIET_SECONDS = 10.0
-"""A subject whose samples are older is greyed. The list itself is up to two seconds old."""
-
-
-@dataclass(frozen=True, slots=True)
-class Line:
-    """One subject in the list."""
-
-    shard: Shard
-    row: WardRow
-    alerts: list[Alert]
-    """The most urgent first."""
-
-    @property
-    def name(self) -> str:
-        return self.shard.names.get(self.row.subject, self.row.subject)
-
-    @property
-    def message(self) -> str:
-        return timeless(self.alerts[0].message)
-
-    @property
-    def age(self) -> float:
-        return max(0.0, self.shard.rows_heartbeat - (self.row.arrived or 0.0))
-
-    @property
-    def stale(self) -> bool:
-        return not self.shard.running or self.age > _QUIET_SECONDS
+_NOTICES_SHOWN = 3
+_IDLE_SECONDS = 10.0
 
 
 class FleetWard:
-    """Makes the page's parts from what the shards last reported, on the server's event loop."""
+    """The server's event loop runs it."""
 
-    def __init__(self, shards: Sequence[Shard]) -> None:
+    def __init__(self, shards: Sequence[Shard], tls: ssl.SSLContext | None) -> None:
         self._shards = shards
-        self._sources: list[list[WardRow]] = []
-        self._everyone: list[tuple[Shard, WardRow]] = []
+        self._pages = [ShardPages(shard, tls) for shard in shards]
 
-    def _in_order(self) -> list[tuple[Shard, WardRow]]:
-        """All subjects by name. They are sorted again only when a shard has sent a new list."""
-        sources = [shard.rows for shard in self._shards]
-        if list(map(id, sources)) != list(map(id, self._sources)):
-            everyone = [(shard, row) for shard in self._shards for row in shard.rows]
-            everyone.sort(key=lambda each: wording.natural(each[1].subject))
-            self._sources, self._everyone = sources, everyone
-        return self._everyone
+    async def keep_asking(self) -> NoReturn:
+        """So that a page opened after a shard has gone still shows the alerts that it had."""
+        while True:
+            await self._shares(AskShare("", 1))
+            await asyncio.sleep(_IDLE_SECONDS)
 
-    def _alerts(self) -> dict[tuple[Shard, str], list[Alert]]:
-        by_subject: dict[tuple[Shard, str], list[Alert]] = defaultdict(list)
-        for shard in self._shards:
-            for alert in sorted(shard.alerts, key=urgency):
-                by_subject[shard, alert.subject].append(alert)
-        return by_subject
+    async def _shares(self, question: AskShare) -> dict[ShardPages, Share]:
+        answers = await asyncio.gather(*(pages.share(question) for pages in self._pages))
+        return {pages: share for pages, share in zip(self._pages, answers, strict=True) if share}
 
-    def parts(self, search: str, page: int, own_alerts: Sequence[Alert]) -> Json:
-        """The HTML of each part by its element's id, and the alerts that should sound."""
-        alerts, everyone, words = self._alerts(), self._in_order(), search.casefold().split()
-        faults: list[tuple[Shard | None, Alert]] = [(None, alert) for alert in own_alerts]
-        faults += [(shard, a) for shard in self._shards for a in alerts.pop((shard, ""), ())]
+    async def find(self, question: AskWhose) -> tuple[str, str] | None:
+        """The home of the one shard that says yes, and its own name for the subject."""
 
-        def wanted(shard: Shard, subject: str) -> bool:
-            names = f"{subject} {shard.names.get(subject, '')} {shard.plan.name}".casefold()
-            return all(word in names for word in words)
+        async def ask(pages: ShardPages) -> tuple[str, str] | None:
+            with suppress(NoAnswerError):
+                if (name := await pages.ask(question)) is not None:
+                    return pages.home, name
+            return None
 
-        found = [(s, row) for s, row in everyone if wanted(s, row.subject)] if words else everyone
-        rows = {(s, row.subject): row for s, row in found if (s, row.subject) in alerts}
-        # An alert is reported sooner than the list, in which its subject may not be yet.
-        alerting = [key for key in alerts if wanted(*key)]
-        calm = [(s, row) for s, row in found if (s, row.subject) not in rows]
-        count = len(alerting) + len(calm)
-        pages = max(1, math.ceil(count / PAGE_SIZE))
-        page = min(max(page, 1), pages)
-        end = page * PAGE_SIZE
-        urgent = heapq.nsmallest(end, alerting, key=lambda key: urgency(alerts[key][0]))
-        lines = [Line(key[0], rows.get(key) or WardRow(key[1]), alerts[key]) for key in urgent]
-        lines += [Line(shard, row, []) for shard, row in calm[: end - len(lines)]]
-        every_alert = [a for _, a in faults] + [each[0] for each in alerts.values()]
-        unanswered = heapq.nsmallest(
-            PAGE_SIZE, (alert for alert in every_alert if alert.state == "raised"), key=urgency
-        )
-        return {
-            "alarms": {alert.id: alert.priority for alert in unanswered},
-            "parts": {
-                "status": part("fleet_parts.html", "status", shards=self._shards),
-                "notice": part("fleet_parts.html", "notices", shards=self._shards),
-                "alerts": part("fleet_parts.html", "faults", faults=faults),
-                "pager": part(
-                    "fleet_parts.html",
-                    "pager",
-                    page=page,
-                    pages=pages,
-                    everyone=len(everyone),
-                    found=count if words else None,
-                    alerting=len(alerts),
-                ),
-                "subjects": part(
-                    "fleet_parts.html", "subjects", lines=lines[end - PAGE_SIZE :], searching=words
-                ),
-            },
+        found = list(filter(None, await asyncio.gather(*map(ask, self._pages))))
+        return found[0] if len(found) == 1 else None
+
+    async def draw(self, view: View, own: list[Row] | None) -> Json:
+        """`own` has the command's alerts about shards, or is None if they cannot be read."""
+        shares = await self._shares(AskShare(view.search, view.page))
+        layout = ward.lay_out([share.listing for share in shares.values()], view)
+        tiles, live = await self._tiles(layout, shares)
+        knows = len(live) == len(self._pages)
+        rows = [*(own or ()), *(row for share in shares.values() for row in share.rows)]
+        rows.sort(key=lambda row: (row.gravity, row.seconds))
+        raised = [row for row in rows if row.state == "raised"]
+        notices = self._notices(shares, live)
+        parts = ward.ward_parts(layout, tiles, knows=knows) | {
+            "tabs": part("fleet_parts.html", "tabs", page="ward"),
+            "status": part("fleet_parts.html", "status", shards=self._shards, live=live),
+            "notice": "".join(part("header.html", "notice", notice=each) for each in notices),
+            "alerts": header.alerts_part(
+                rows,
+                header.rows_shown("ward", view),
+                calm=knows and own is not None and not rows,
+                left_out=sum(share.open - len(share.rows) for share in shares.values()),
+            ),
         }
+        return {
+            "parts": parts,
+            "title": header.tab_title("Ward", raised, next(iter(notices), None)),
+            "state": "live",
+            "alarms": {row.id: row.tone for row in raised},
+        }
+
+    async def _tiles(
+        self, layout: ward.Layout, shares: dict[ShardPages, Share]
+    ) -> tuple[list[Tile], list[Shard]]:
+        """The tiles in their places, and the shards whose present is known."""
+
+        async def of(pages: ShardPages, share: Share) -> tuple[list[Tile], bool]:
+            names = tuple(entry.subject for entry in layout.shown if entry.home == pages.home)
+            question = AskTiles(names, layout.waves, layout.pixels)
+            return await pages.tiles(question, live=share.live) if names else ([], share.live)
+
+        answers = await asyncio.gather(*(of(*each) for each in shares.items()))
+        found = {(tile.home, tile.subject): tile for tiles, _ in answers for tile in tiles}
+        placed = (found.get((entry.home, entry.subject)) for entry in layout.shown)
+        live = [pages.shard for pages, (_, is_live) in zip(shares, answers, strict=True) if is_live]
+        return list(filter(None, placed)), live
+
+    def _notices(self, shares: dict[ShardPages, Share], live: list[Shard]) -> list[Notice]:
+        unknown, others = [], []
+        for pages in self._pages:
+            shard, share = pages.shard, shares.get(pages)
+            name = shard.plan.name
+            if shard not in live:
+                why = shard.trouble() if not shard.running else "Its pages do not answer."
+                if shard.running and share and share.notice:
+                    why = f"{share.notice.headline}."
+                detail = f"{why} Its subjects are grey or left out, and may be alerting."
+                unknown.append(Notice(f"No news from shard {name}", detail))
+            elif share and share.notice:
+                others.append(share.notice._replace(headline=f"{name}: {share.notice.headline}"))
+            others += [
+                Notice(f"Shard {name} has missing data", f"{p.missing()} until it returns.", False)
+                for p in shard.missing[-1:]
+            ]
+        if more := len(unknown[_NOTICES_SHOWN:]):
+            unknown[_NOTICES_SHOWN:] = [Notice(f"Nor from {more} more", "See the list of shards.")]
+        return unknown + others[:_NOTICES_SHOWN]

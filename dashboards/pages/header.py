@@ -104,12 +104,26 @@ def alerts_part(
     calm: bool = False,
     running: bool = True,
     finished: bool = False,
+    left_out: int = 0,
 ) -> str:
     """The banner, with `most` rows unfolded. Only with `calm` does it say that none is open."""
-    state = {"calm": calm, "running": running, "finished": finished}
+    state = {"calm": calm, "running": running, "finished": finished, "left_out": left_out}
     return part(
         "header.html", "alerts", shown=rows[:most], folded=rows[most:], elsewhere=elsewhere, **state
     )
+
+
+def ward_notice(overview: Overview, rows: list[banner.Row]) -> Notice | None:
+    quiet = _without_row(_silent(overview, None), rows, overview)
+    return _monitor_notice(overview) or _data_notice(quiet, None)
+
+
+def tab_title(name: str, raised: list[banner.Row], notice: Notice | None) -> str:
+    title = f"{name} · Entropulse"
+    if raised:
+        who = raised[0].label if raised[0].subject else "monitor"
+        title = f"⚠ ({len(raised)}) Alert: {who} · {title}"
+    return f"{notice.headline} · {title}" if notice and notice.warning else title
 
 
 def rows_shown(page: str, view: View) -> int:
@@ -139,14 +153,9 @@ def header(page: str, snapshot: Snapshot) -> Drawing:
         _without_row(quiet, here[:most] if own else rows, overview), own
     )
     raised = [] if overview.finished else [row for row in rows if row.state == "raised"]
-    title = f"{own.label if own else page.title()} · Entropulse"
-    if raised:
-        who = raised[0].label if raised[0].subject else "monitor"
-        title = f"⚠ ({len(raised)}) Alert: {who} · {title}"
-    if (warning := trouble or _data_notice(quiet, own)) and warning.warning:
-        title = f"{warning.headline} · {title}"
+    name = own.label if own else page.title()
     facts: Json = {
-        "title": title,
+        "title": tab_title(name, raised, trouble or _data_notice(quiet, own)),
         "state": overview.state,
         "alarms": {row.id: row.tone for row in raised},
     }

@@ -29,7 +29,7 @@ from dashboards.pages.inputs import InputsPage
 from dashboards.pages.onset import OnsetPage
 from dashboards.pages.subject import SubjectPage
 from dashboards.pages.ward import WardPage
-from dashboards.server import downloads, handlers
+from dashboards.server import downloads, handlers, share
 from dashboards.server.access import VISITOR_HEADER, Access, SafetyHeaders, visitor_in
 from dashboards.server.accounts import Accounts
 from dashboards.server.listening import tls_for
@@ -82,6 +82,7 @@ class _Site(BokehTornado):
                 ("/healthz", handlers.Health, shared),
                 ("/metrics", handlers.Metrics, shared),
                 ("/action", handlers.Action, shared),
+                (re.escape(share.ROUTE), share.ShareHandler, shared),
                 (f"/({'|'.join(map(re.escape, downloads.FILES))})", handlers.Download, shared),
                 ("/assets/(.*)", StaticFileHandler, {"path": str(_ASSETS)}),
             ],

@@ -28,12 +28,13 @@ def view(
     """
     stop = stop_on_signals()
     from entropulse._commands import serving
+    from streamer.session.parts import latest_part
     from streamer.session.reader import Session
     from streamer.settings.loading import load_settings
 
     pages = serving.with_address(load_settings(config).dashboard, host, port)
     Session(session).close()
-    with serving.dashboard(session, pages, browser=not no_browser):
+    with serving.dashboard(latest_part(session), pages, browser=not no_browser):
         while not stop.wait(0.5):  # On Windows, a wait with no end ignores Ctrl-C.
             pass
 

@@ -17,7 +17,6 @@ from streamer.fleet.hosting import Plan, Report, Survey, Wanted
 from streamer.fleet.shared import Claim, Look
 from streamer.session.parts import Part
 from streamer.session.views.overview import STALE_SECONDS
-from streamer.session.views.ward_list import WardRow, ward_rows
 
 log = logging.getLogger(__name__)
 
@@ -56,10 +55,6 @@ class Shard:
         self.worker: str | None = None
         """Where it runs, or was last sent."""
         self.problem: str | None = None
-        self.rows: list[WardRow] = []
-        self.alerts: list = []  # type: ignore[type-arg]
-        self.names: dict[str, str] = {}
-        self.rows_heartbeat = self.watched_at = 0.0
         self._fingerprint = plan.fingerprint()
         self._move_seconds, self._clock = move_seconds, clock
         self._ran = self._told_silent = self._home_seen = False
@@ -102,6 +97,10 @@ class Shard:
         return self._clock() - self._looked <= STALE_SECONDS
 
     @property
+    def shows_life(self) -> bool:
+        return self._clock() - max(self._answered, self._pulsed) <= STALE_SECONDS
+
+    @property
     def _heard(self) -> bool:
         return self._clock() - self._answered <= _STILL_SECONDS
 
@@ -142,10 +141,10 @@ class Shard:
             return f"The {self.name} is busy, or has stopped storing. Check its disk."
         if condition == "starting" and not self.problem:
             return f"The {self.name} is starting. Its samples wait at the broker."
-        if self._clock() - self._pulsed < STALE_SECONDS and not self.problem:
+        if self.shows_life and not self.problem:
             return (
-                f"The {self.name} is running, but its worker does not answer, so its alerts reach "
-                "only the outputs. Check that worker and the scheduler."
+                f"The {self.name} is running, but its worker does not answer, so it could not be "
+                "restarted. Check that worker and the scheduler."
             )
         remedy = self.problem or "Check its node and the scheduler."
         return f"The {self.name} is silent, and its subjects may not be monitored. {remedy}"
@@ -181,9 +180,6 @@ class Shard:
             self._beaten = -math.inf
         elif None not in (report.heartbeat, before.heartbeat):
             self._beaten = self._beaten if report.heartbeat == before.heartbeat else asked
-        if report.heartbeat is not None:
-            self.alerts, self.names, self.rows = report.alerts, report.names, ward_rows(report.rows)
-            self.rows_heartbeat = report.heartbeat
         if self.running:
             self._ran, self.problem, self._pause = True, None, 0.0
 

@@ -19,13 +19,11 @@ from typing import Any, TypeVar
 from streamer.core import background
 from streamer.core.children import START_SECONDS, ChildEndedError, ChildProcess
 from streamer.core.errors import UserError
-from streamer.core.records import Alert
 from streamer.fleet.shared import TOKEN_FILE, Claim, Look, SharedFolder
 from streamer.runs import health
 from streamer.session import SessionError, checkpoint
 from streamer.session.parts import Part
 from streamer.session.reader import Session
-from streamer.session.views.ward_list import display_names, ward_rows_json
 from streamer.settings import Settings
 
 T = TypeVar("T")
@@ -84,9 +82,6 @@ class Report:
     checkpointing: bool = True
     url: str | None = None
     password: str | None = None
-    alerts: list[Alert] = field(default_factory=list)
-    rows: str = "[]"
-    names: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -217,8 +212,6 @@ def _report(hosted: _Hosted) -> Report:
         with suppress(SessionError, UserError), Session(news["path"]) as session:
             report.state = health.healthz(session)[1]["status"]
             report.heartbeat = max((run.heartbeat for run in session.runs()), default=None)
-            report.alerts = session.open_alerts()
-            report.rows, report.names = ward_rows_json(session), display_names(session)
     return report
 
 

@@ -115,18 +115,25 @@ def test_a_local_fleet_is_one_ward_and_outlives_a_worker(
         page.get_by_label("Name").fill("ada")
         page.get_by_label("Password", exact=True).fill("adaadaada")
         page.get_by_role("button", name="Log in").click()
-        names, patiently = page.locator("a.who"), {"timeout": 60_000}
-        expect(names).to_have_text(["s1", ODD_NAME, "n1", "n2"], **patiently)
-        page.locator(".line").get_by_role("button", name="Acknowledge").click()
-        expect(page.locator(".line.acknowledged")).to_have_count(1, **patiently)
-        page.locator("#search").fill("north 2")
-        expect(names).to_have_text(["n2"], **patiently)
+        names, patiently = page.locator(".tile h2 a"), {"timeout": 60_000}
+        expect(names).to_have_text([f"{s} ({SUBJECTS[s]})" for s in sorted(SUBJECTS)], **patiently)
+        page.locator(".alert", has_text="s1").first.get_by_role(
+            "button", name="Acknowledge"
+        ).click()
+        expect(page.locator(".alert.acknowledged")).to_have_count(1, **patiently)
+        page.locator("[name=search]").fill("north 2")
+        expect(names).to_have_text(["n2 (north)"], **patiently)
         names.click()
         expect(page.locator("body")).to_have_attribute("data-state", "live", **patiently)
         assert "/icu/shard/north/subject?subject=n2" in page.url
         assert hosts_of(fleet.family(command.process.pid)) == {"127.0.0.1"}
         page.get_by_role("link", name="Ward").click()
         expect(names).to_have_count(4, **patiently)
+        page.get_by_role("link", name="Alerts").click()
+        page.get_by_role("link", name="south").click()
+        page.wait_for_url("**/icu/shard/south/alerts")
+        page.goto(f"{command.url}/subject?subject=s1")
+        page.wait_for_url("**/icu/shard/south/subject?subject=s1")
         assert "n2" in get(f"{command.url}/shard/north/readings.csv", password="s3cret")[1]
 
         claim = {VISITOR_HEADER: '["127.0.0.1", "ada", "operator"]'}
@@ -192,19 +199,19 @@ def test_shards_leave_a_node_that_is_killed_or_frozen(make_mosquitto, start, tmp
             wearables.send(3000)
             wearables.keep_sending()
             ids = command.until(
-                lambda: re.search(r'data-alerts="(\w+)"', ward()["subjects"]), "an alert"
+                lambda: re.search(r"shard/south/onset\?alert=(\w+)", ward()["tiles"]), "an alert"
             )
             for action in (
                 {"action": "pin", "subject": "s1"},
                 {"action": "acknowledge", "alerts": ids[1]},
             ):
                 assert json.loads(get(f"{command.url}/shard/south/action", action)[1])["done"]
-            command.until(lambda: "Acknowledged" in ward()["subjects"], "the acknowledgement")
-            command.until(lambda: ward()["subjects"].count("Good signal") == 3, "the others")
+            command.until(lambda: "Acknowledged" in ward()["alerts"], "the acknowledgement")
+            command.until(lambda: ward()["tiles"].count("Good signal") == 3, "the others")
             before = state_of_s1(part(first, "south"))
 
             cluster.signal_node(first, signal.SIGKILL)
-            command.until(lambda: ward()["subjects"].count("its shard is silent") == 3, "grey")
+            command.until(lambda: ward()["tiles"].count("No news from its shard") == 3, "grey")
             assert get(f"{command.url}/healthz")[0] == 503
             command.until(lambda: "shard south is silent" in ward()["alerts"], "its alert")
             runs_on(second)

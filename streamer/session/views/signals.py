@@ -6,6 +6,7 @@ import numpy as np
 
 from algorithms.jit import Floats
 from streamer.session.reader import Session, StoredChannel
+from streamer.session.views.earlier import earlier
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +41,8 @@ def samples(
 ) -> tuple[Floats, Floats]:
     """Their times and values, with NaN where some are missing."""
     times, values = [np.empty(0)], [np.empty(0)]
-    for chunk in list(session.chunks(stored.id, start, end)):
+    files = (*earlier(session), session)
+    for chunk in [chunk for file in files for chunk in file.chunks(stored.id, start, end)]:
         if chunk.missing:
             times.append(np.array([chunk.t]))
             values.append(np.array([np.nan]))
