@@ -29,7 +29,7 @@ def filtered(found: list[Event], overview: Overview, view: View) -> list[Event]:
     """Those that pass the page's search, its span and all its filters."""
     sought, start = (
         view.search.strip().casefold(),
-        max((s.last_t for s in overview.subjects.values()), default=0.0) - (view.span or math.inf),
+        overview.last_t - (view.span or math.inf),
     )
 
     def passes(event: Event) -> bool:

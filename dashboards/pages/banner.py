@@ -96,7 +96,7 @@ def _row(overview: Overview, events: list[Event]) -> Row:
     least_answered = min(own, key=lambda alert: urgency(alert)[-1])
     subject, clock = (
         overview.ward.get(lead.subject),
-        overview.run.heartbeat if overview.run else 0.0,
+        overview.clock,
     )
     since = overview.onsets.get(lead.event or "", lead.onset)
     seconds = (subject.now if subject else clock) - since

@@ -44,6 +44,7 @@ class Number(NamedTuple):
     """The tile's large number, with its recent trend as the paths of an SVG drawing."""
 
     channel: str
+    """A waveform's name, or the kind of a beat series."""
     metric: str
     heading: str
     text: str
@@ -138,7 +139,7 @@ class Tiles:
         readout, stored = now[metric], now.stored
         measure = readout.measure
         return Number(
-            stored.channel.name,
+            stored.channel.name if stored.channel.rate else KINDS[stored.channel.kind].title,
             metric,
             measure.heading + (", trend only" if readout.trend_only else ""),
             readout.text,

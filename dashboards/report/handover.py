@@ -47,7 +47,7 @@ def handover_pieces(
     first = min((subject.first_t for subject in overview.subjects.values()), default=0.0)
     now = max(
         [
-            max((s.last_t for s in overview.subjects.values()), default=0.0),
+            overview.last_t,
             *(alert.t for alert in overview.alerts),
         ]
     )

@@ -1,12 +1,14 @@
-"""The two screens on which the pages are tried, and what must hold on both."""
+"""The screens on which the pages are tried, and what must hold on all."""
 
 import pytest
 
 SCREENS = {
     "desktop": {"viewport": {"width": 1400, "height": 900}},
+    "wall": {"viewport": {"width": 1920, "height": 1080}},
     "phone": {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True},
 }
-on_both_screens = pytest.mark.parametrize("page", SCREENS, indirect=True)
+on_both_screens = pytest.mark.parametrize("page", ["desktop", "phone"], indirect=True)
+on_every_screen = pytest.mark.parametrize("page", SCREENS, indirect=True)
 
 _MEASURE = """() => ({
     page: document.documentElement.scrollWidth,

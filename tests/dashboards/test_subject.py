@@ -162,5 +162,7 @@ def test_what_the_rules_watch_is_drawn_and_what_alerts_is_large(page, serve, mak
 
     page.get_by_role("link", name="Ward").click()
     tile = page.locator(".tile").first
-    expect(tile.locator(".first")).to_contain_text(re.compile("Irregularity · rr.*75%", re.S))
+    expect(tile.locator(".first")).to_contain_text(
+        re.compile("Irregularity · beat intervals.*75%", re.S)
+    )
     expect(tile.locator(".status i")).to_have_attribute("title", "Sample entropy is low")

@@ -157,6 +157,16 @@ class Overview:
         return self.ward.get(name) or self.subjects.get(name)
 
     @property
+    def last_t(self) -> float:
+        """Where the signals have got to."""
+        return max((subject.last_t for subject in self.subjects.values()), default=0.0)
+
+    @property
+    def clock(self) -> float:
+        """The session's clock now, or when it ended."""
+        return self.run.heartbeat + (0.0 if self.finished else self.silence) if self.run else 0.0
+
+    @property
     def earlier(self) -> list[SubjectOverview]:
         """The stays that have ended, the latest first."""
         ended = [subject for subject in self.subjects.values() if subject.discharged]
