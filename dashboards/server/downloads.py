@@ -55,8 +55,9 @@ def _listed(session: Session, fields: Fields) -> list[Event]:
 
 def _events(session: Session, fields: Fields) -> Iterator[str]:
     from streamer.outputs.export.alerts import event_lines
+    from streamer.outputs.export.names import DisplayNames
 
-    return event_lines(_listed(session, fields), session.origin)
+    return event_lines(_listed(session, fields), session.origin, DisplayNames(session, shown=False))
 
 
 def _tally(session: Session, fields: Fields) -> Iterator[str]:

@@ -77,9 +77,10 @@ class Output(ABC):
         """Say that a record will never be sent. It stays in the session file."""
         self.dropped += 1
         kind, subject = record["type"], record["subject"]
+        whose = subject[:80] or "the monitor"  # Its length may be what was refused.
         notice = (
-            f"{'An' if kind == 'alert' else 'A'} {kind} of {subject or 'the monitor'} was set "
-            f"aside, and is in the session file only. {why} Other records go on."
+            f"{'An' if kind == 'alert' else 'A'} {kind} of {whose} was set aside, and is in the "
+            f"session file only. {why} Other records go on."
         )
         if kind == "alert":
             detail = {"output": self.name, "alert": record["id"], "step": record["step"]}

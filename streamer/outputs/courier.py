@@ -70,6 +70,8 @@ class Courier(Output, Generic[P]):
     - Unclear: the message is held and tried again, while the others go on.
     """
 
+    _poll_seconds = POLL_SECONDS
+
     def __init__(self, name: str, receiver: str, alerts: Feed) -> None:
         """`receiver` names it at the start of a sentence."""
         super().__init__(name)
@@ -91,7 +93,7 @@ class Courier(Output, Generic[P]):
     def _run(self) -> None:
         last_round = False
         while not last_round:
-            last_round = self._stopping.wait(POLL_SECONDS)
+            last_round = self._stopping.wait(self._poll_seconds)
             try:
                 while self._send_next(self._collect()):
                     pass

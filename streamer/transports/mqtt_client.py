@@ -179,7 +179,7 @@ class Client(aiomqtt.Client):
             finally:
                 asking.cancel()
             for topic, code in zip(batch, asking.result(), strict=False):
-                if getattr(code, "value", code) >= 0x80:
+                if (code if isinstance(code, int) else code.value) >= 0x80:
                     refused[topic] = _reason(code)
         self.refusals |= refused
         return list(refused)

@@ -28,7 +28,12 @@ def check_export_target(out: Path, *sources: Path | None) -> None:
 
 
 def export(
-    session: Session, out: Path, subject: str | None = None, table: Table = "readings"
+    session: Session,
+    out: Path,
+    subject: str | None = None,
+    table: Table = "readings",
+    *,
+    display_names: bool = False,
 ) -> None:
     """Write what the extension of `out` asks for, of every subject or of one."""
     check_export_target(out, session.path)
@@ -37,23 +42,26 @@ def export(
         raise UserError(f"The session has no subject {subject!r}. It has: {known}.")
     if table != "readings" and out.suffix.lower() != ".csv":
         raise UserError(f"The table of {table} is written as CSV. Name it {out.stem}.csv.")
+    names = DisplayNames(session, shown=display_names)
     if out.suffix.lower() == ".fif":
         from streamer.outputs.export.fif import write_fif
 
-        write_fif(session, out, subject, DisplayNames(session, shown=False))
+        write_fif(session, out, subject, names)
         return
     with saving(out) as draft:
         if out.suffix.lower() == ".edf":
             from streamer.outputs.export.edf import write_edf
 
-            write_edf(session, draft, subject)
+            write_edf(session, draft, subject, names)
         else:
             with draft.open("w", encoding="utf-8", newline="") as file:
-                file.writelines(_lines(session, subject, table))
+                file.writelines(_lines(session, subject, table, names))
 
 
-def _lines(session: Session, subject: str | None, table: Table) -> Iterator[str]:
+def _lines(
+    session: Session, subject: str | None, table: Table, names: DisplayNames
+) -> Iterator[str]:
     if table == "readings":
-        return csv_lines(session, subject)
+        return csv_lines(session, subject, names.current if names.shown else None)
     found = events(session, OverviewReader().overview(session), subject)
-    return event_lines(found, session.origin) if table == "alerts" else tally_lines(found)
+    return event_lines(found, session.origin, names) if table == "alerts" else tally_lines(found)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from streamer.core.records import iso_time
+from streamer.outputs.export.names import DisplayNames
 from streamer.outputs.export.table import csv_rows
 from streamer.session.verdicts import VERDICTS
 from streamer.session.views.events import Event, tally
@@ -15,7 +16,7 @@ _COLUMNS = (
 )
 
 
-def event_lines(events: list[Event], origin: float | None) -> Iterator[str]:
+def event_lines(events: list[Event], origin: float | None, names: DisplayNames) -> Iterator[str]:
     """A row for each, the earliest first. `origin` is the Unix time of t = 0, if known."""
 
     def row(event: Event) -> list[object]:
@@ -28,13 +29,15 @@ def event_lines(events: list[Event], origin: float | None) -> Iterator[str]:
             *((answer.t, answer.by) if answer else (None, None)),
             *((None, "open") if event.is_open else (event.end, event.last.closed or "cleared")),
             *(
-                (given.verdict, given.note, given.user, iso_time(given.time))
+                (given.verdict, names.text(given.note), given.user, iso_time(given.time))
                 if given
                 else [None] * 4
             ),
+            *([names.current.get(event.subject)] if names.shown else []),
         ]
 
-    return csv_rows(_COLUMNS, map(row, sorted(events, key=lambda event: event.onset)))
+    columns = [*_COLUMNS, "display_name"] if names.shown else _COLUMNS
+    return csv_rows(columns, map(row, sorted(events, key=lambda event: event.onset)))
 
 
 def tally_lines(events: list[Event]) -> Iterator[str]:

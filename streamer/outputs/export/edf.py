@@ -101,9 +101,7 @@ def _count_records(surveys: Sequence[Survey], start: float, last_note: float, se
     return records
 
 
-def write_edf(
-    session: Session, path: Path, subject: str | None, names: DisplayNames | None = None
-) -> None:
+def write_edf(session: Session, path: Path, subject: str | None, names: DisplayNames) -> None:
     """Write the raw signals of every subject or of one, in memory that their length leaves flat."""
     waveforms: list[tuple[StoredChannel, Survey]] = []
     series: dict[int, StoredChannel] = {}
@@ -128,7 +126,7 @@ def write_edf(
         session,
         subjects.pop() if len(subjects) == 1 else subject,
         start,
-        names or DisplayNames(session, shown=False),
+        names,
     )
     seconds = _record_seconds([survey.rate for survey in surveys])
     last_note = max([last_beat - start, *(note.onset for note in notes)])

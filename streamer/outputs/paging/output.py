@@ -16,7 +16,6 @@ from streamer.settings.outputs import NotifySettings
 
 log = logging.getLogger(__name__)
 
-_REVIEW_SECONDS = 0.25
 _REMEMBERED_SECONDS = 600.0
 """After its last alert has cleared, since a channel that is delivered late may still join it."""
 
@@ -26,13 +25,15 @@ def _event_of(alert: Json) -> str:
 
 
 class PagingOutput(Courier[Parcel]):
+    _poll_seconds = 0.25
+    """A ward may have dozens of receivers, and each takes the GIL whenever it looks."""
+
     def __init__(self, name: str, settings: NotifySettings, service: Service, alerts: Feed) -> None:
         super().__init__(name, service.title, alerts)
         self._settings, self._service = settings, service
         self._events: dict[str, PagedEvent] = {}
         self._parcels: dict[str, Parcel] = {}
         """By event, the pages that are owed."""
-        self._reviewed = 0.0
         for event_id, state in paging.states(alerts.session, name).items():
             event = PagedEvent(**state)
             # The settings may have changed, so that this name is now somebody else's.
@@ -55,9 +56,7 @@ class PagingOutput(Courier[Parcel]):
                     changed[_event_of(step)] = event
             self._store(changed)  # Before the feed's place, so that a kill loses no step.
             self._alerts.confirm(steps)
-        if (now := self._alerts.clock.now()) - self._reviewed >= _REVIEW_SECONDS:
-            self._reviewed = now
-            self._review(now)
+        self._review(self._alerts.clock.now())
         # After an outage, what is still going on comes first, and of that the gravest.
         return sorted(
             self._parcels.values(),
@@ -66,7 +65,7 @@ class PagingOutput(Courier[Parcel]):
 
     def _is_own_fault(self, alert: Json) -> bool:
         """That a receiver was away is news for the others only."""
-        return alert["cause"] == "output_down" and alert["channel"] == f"{self.name} output"
+        return (alert["cause"], alert["channel"]) == ("output_down", f"{self.name} output")
 
     def _review(self, now: float) -> None:
         events = self._events

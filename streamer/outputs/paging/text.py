@@ -3,9 +3,10 @@
 from datetime import datetime
 from urllib.parse import quote, urlencode
 
-from streamer.core.records import Json
+from streamer.core.records import Json, alert_from
 from streamer.core.wording import duration
 from streamer.outputs.paging.event import PagedEvent
+from streamer.session.views.naming import title_of
 
 _MOST_CHANNELS = 4
 
@@ -17,15 +18,14 @@ def _one_line(text: str) -> str:
 def title(alert: Json, display_name: str | None) -> str:
     who = alert["subject"] or "the monitor"
     who = f"{display_name} ({who})" if display_name else who
-    what = alert.get("title") or f"{alert['class'].capitalize()} alert"
-    return _one_line(f"{alert['priority'].upper()}, {who}: {what}")
+    return _one_line(f"{alert['priority'].upper()}, {who}: {title_of(alert_from(alert))}")
 
 
 def body(event: PagedEvent, origin: float, waited: float | None, dashboard: str | None) -> str:
     """`waited` is for how long nobody has answered, for a receiver that is told only then."""
     alert = event.owed
     assert alert
-    onset = origin + (alert["t"] if alert.get("since") is None else alert["since"])
+    onset = origin + alert_from(alert).onset
     lines = [alert["message"], f"Began {datetime.fromtimestamp(onset).astimezone():%d %b %X %Z}."]
     others = sorted({each["channel"] for each in event.open.values()} - {alert["channel"], ""})
     if others:

@@ -21,6 +21,7 @@ FAULTS = {
     "measure_failed": "A measure has failed",
     "input_down": "An input is down",
     "output_down": "An output is down",
+    "set_aside": "A record was not delivered",
     "behind": "The monitor is behind",
     "suspended": "The monitor was suspended",
     "disk": "The session cannot be saved",

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from contextlib import closing
 from dataclasses import replace
 
@@ -8,11 +9,12 @@ import numpy as np
 import pytest
 
 from streamer.core.errors import UserError
+from streamer.core.events import Command
 from streamer.core.records import Marker
 from streamer.outputs.export import export
 from streamer.session.reader import Session
 from streamer.session.update import Update
-from tests.support.sessions import BEATS, WAVE, beats, open_writer, reading, wave
+from tests.support.sessions import BEATS, WAVE, alert, beats, open_writer, reading, wave
 
 
 def exported(tmp_path, name, update, subject=None):
@@ -92,3 +94,36 @@ def test_a_refused_export_leaves_no_file(tmp_path, name, subject, words):
     with pytest.raises(UserError, match=words):
         exported(tmp_path, name, Update(1.0, channels=[WAVE]), subject)
     assert [path for path in tmp_path.iterdir() if "out" in path.name] == []
+
+
+@pytest.mark.parametrize("name", ["out.edf", "out_raw.fif", "readings.csv", "alerts.csv"])
+def test_display_names_leave_only_when_asked_for(name, tmp_path):
+    if name.endswith(".fif"):
+        pytest.importorskip("mne")
+    path, out = tmp_path / "s.entropulse", tmp_path / name
+    markers = [
+        Marker("bed1", 1.0, "Changed: age 70; display name Roe; Jane; sensitivity high", "monitor"),
+        Marker("bed1", 2.0, "Turned ROE; JANE, then Al, et al"),
+    ]
+    events = [
+        wave(0, np.arange(1000.0)),
+        Command("configure", "bed1", changes={"display_name": "Al"}),
+    ]
+    with closing(open_writer(path)) as writer:
+        writer.write([Update(10.0, events, [reading(1.0), alert(), *markers], [WAVE])])
+        writer.db.execute("INSERT INTO verdicts VALUES (1, 'a1', 'true', 'Al fell', '', 0)")
+
+    def written(**asked):
+        with Session(path) as session:
+            export(session, out, table="alerts" if name == "alerts.csv" else "readings", **asked)
+        return out.read_bytes().decode("latin-1")
+
+    hidden, shown = written(), written(display_names=True)
+    assert not re.search(r"(?i:roe|jane)|\bAl\b", hidden)
+    if name.endswith(".csv"):
+        assert shown.endswith(',"Al"\r\n')
+        assert ("[name] fell" in hidden) == ("Al fell" in shown) == (name == "alerts.csv")
+    else:
+        assert "age 70; display name; sensitivity high" in hidden
+        assert "Turned [name], then [name], et al" in hidden
+        assert all(text in shown for text in ("name Roe; Jane;", "ROE; JANE", " Al"))

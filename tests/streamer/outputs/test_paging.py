@@ -101,9 +101,9 @@ def test_pages_wait_out_an_outage_and_a_restart(run, keep, caplog, monkeypatch):
     wait_for(lambda: len(audit(again)) == 5)
     again.close()
     assert [(page["title"], page["message"].split("\n")[2:]) for page in pager.accepted] == [
-        ("MEDIUM, bed3: Physiological alert", ["It has since been answered."]),
-        ("LOW, bed2: Physiological alert", []),
-        ("HIGH, bed1: Physiological alert", ["It has since ended."]),
+        ("MEDIUM, bed3: Complexity index is low", ["It has since been answered."]),
+        ("LOW, bed2: Complexity index is low", []),
+        ("HIGH, bed1: Complexity index is low", ["It has since ended."]),
     ]
     assert [page["title"][:9] for page in second.accepted] == ["LOW, bed2", "HIGH, bed"]
     assert "Paged notify 1 about bed3 (medium)." in caplog.text
