@@ -41,7 +41,9 @@ def view(
 
 def export(
     session: options.SessionArgument,
-    out: Annotated[Path, Argument(metavar="OUT", help=".csv for readings, .edf for raw signals.")],
+    out: Annotated[
+        Path, Argument(metavar="OUT", help=".csv for readings, .edf or .fif for raw signals.")
+    ],
     subject: Annotated[
         str | None, Option(metavar="NAME", help="Only this subject or stay.")
     ] = None,
@@ -51,8 +53,11 @@ def export(
             help="Of a .csv: the readings, each event with its verdict, or their tally by rule."
         ),
     ] = "readings",
+    display_names: Annotated[
+        bool, Option("--display-names", help="Include the subjects' display names.")
+    ] = False,
 ) -> None:
-    """Write a session's readings or alerts as CSV, or its raw signals as EDF+.
+    """Write a session's readings or alerts as CSV, or its raw signals as EDF+ or FIF.
 
     Example: entropulse export night.entropulse readings.csv
     """
@@ -62,7 +67,7 @@ def export(
 
     exporting.check_export_target(out, session)
     with whole_session(session, subject) as whole, Session(whole) as opened:
-        exporting.export(opened, out, subject, table)
+        exporting.export(opened, out, subject, table, display_names=display_names)
     log.info("Wrote %s", out)
 
 

@@ -101,7 +101,9 @@ def _count_records(surveys: Sequence[Survey], start: float, last_note: float, se
     return records
 
 
-def write_edf(session: Session, path: Path, subject: str | None, names: DisplayNames) -> None:
+def write_edf(
+    session: Session, path: Path, subject: str | None, names: DisplayNames | None = None
+) -> None:
     """Write the raw signals of every subject or of one, in memory that their length leaves flat."""
     waveforms: list[tuple[StoredChannel, Survey]] = []
     series: dict[int, StoredChannel] = {}
@@ -122,6 +124,7 @@ def write_edf(session: Session, path: Path, subject: str | None, names: DisplayN
     surveys = [survey for _, survey in waveforms]
     subjects = {survey.channel.subject for survey in surveys}
     subjects |= {stored.channel.subject for stored in series.values()}
+    names = names or DisplayNames(session, shown=False)
     notes = _notes(
         session,
         subjects.pop() if len(subjects) == 1 else subject,
