@@ -51,7 +51,7 @@ class Noise(NamedTuple):
 
     too_short: float = 280.0
     """In ms. The AV node seldom conducts sooner, but a strap's detector fires again at once."""
-    too_many: float = 4
+    too_many: float = 6
     """So many intervals are that short. The noise lasts until there are under half as many."""
     scatter: float = 0.3
     """`scatter` is above this."""

@@ -4,7 +4,8 @@ import math
 from collections import deque
 
 from algorithms.heart.cleaning import INTERVALS_MS
-from algorithms.heart.rate import RATE_BEATS, heart_rate
+from algorithms.heart.rate import MOST_SCATTER, RATE_BEATS, heart_rate
+from algorithms.heart.rhythm import NOISE
 from algorithms.heart.short_window import EARLIER_BEATS, heart_rate_rise, short_entropy
 from algorithms.jit import Floats
 from algorithms.ring import RingBuffer
@@ -75,7 +76,9 @@ class RecentBeats:
         """`has_window` is whether enough of the recent beats were normal to measure them."""
         rate = irregularity = entropy = rise = math.nan
         if self._spoiled.bit_count() < RATE_BEATS / 2 and t - self._read_at <= LONG_HOLE:
-            rate = heart_rate(list(self._intervals))
+            # Fibrillation keeps its rate up to the scatter at which it would have been noise.
+            most_scatter = NOISE.scatter if self._irregular else MOST_SCATTER
+            rate = heart_rate(list(self._intervals), most_scatter=most_scatter)
         if self._unreadable.bit_count() < RHYTHM_BEATS / 2:
             irregularity = self._irregular.bit_count() / RHYTHM_BEATS
         if has_window:
