@@ -10,6 +10,9 @@ from pathlib import Path
 
 SECTIONS = (
     "beats",
+    "cleaning",
+    "heart_rate",
+    "long_delta",
     "sleepers",
     "groups",
     "estimates",

@@ -29,6 +29,7 @@ FILES = {
     "older": ("rr_24h/nsr*",),
     "young": ("rr_young/*.gz",),
     "failing": ("rr_24h/chf*",),
+    "strap": ("rr_strap/*.gz",),
     "rest": ("rr_rest/*.gz",),
     "sleep": ("psg/*.edf",),
 }

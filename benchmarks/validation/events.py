@@ -19,6 +19,7 @@ from streamer.core.records import Alert, Reading
 
 DAY, HOUR = 86_400, 3600
 EVENTS = {"seizure": "Seizures", "atrial": "Atrial onsets"}
+_HEALTHY = ("young", "older", "strap")
 _ONLY_AT_THE_SETTINGS = ("failing", "sleep")
 _LOWEST_IRREGULARITY = 0.3
 """No variant's rhythm rule can act on a recording that stays under this."""
@@ -33,7 +34,7 @@ class Outcome:
     steps: list[Alert]
     ever_irregular: bool
     valued: float
-    """The share of a young adult's day that has an index."""
+    """The share of a healthy day that has an index."""
 
 
 Results = dict[tuple[Variant, str], list[Outcome]]
@@ -44,7 +45,7 @@ def _outcomes(case: Case, wanted: list[Variant]) -> dict[Variant, Outcome]:
     """A variant that cannot differ from `STANDARD` on this recording is not replayed."""
     series = case.readings()
     irregular = any(reading.quality == "irregular" for reading in series)
-    valued = corpus.share_with_a_value(series) if case.group == "young" else np.nan
+    valued = corpus.share_with_a_value(series) if case.group in _HEALTHY else np.nan
     peak = _peak_irregularity(series)
 
     def outcome(readings: list[Reading], variant: Variant, irregular: bool) -> Outcome:
@@ -57,7 +58,7 @@ def _outcomes(case: Case, wanted: list[Variant]) -> dict[Variant, Outcome]:
             continue
         outcomes[variant] = outcomes[STANDARD]
         if variant.rule == "irregular":
-            if case.group != "ecg":
+            if case.group not in ("ecg", "strap"):
                 changed, ever = variants.rejudged(series, case.path, variant)
                 if ever or irregular:
                     outcomes[variant] = outcome(changed, variant, ever)
@@ -118,13 +119,17 @@ def _by_sensitivity(results: Results) -> str:
         row("Healthy, `rr_young`, alerts a day (worst day)", "young", _worst_day),
         row("Healthy, `rr_24h`, alerts a day (worst day)", "older", _worst_day),
         row("Heart failure, alerts a day (worst day)", "failing", _worst_day),
+        row("Straps, alerts a day (worst day)", "strap", _worst_day),
+        row("Straps, technical alerts a day", "strap", lambda o: f"{_technical_a_day(o):.2f}"),
         row("`rr_young`, technical alerts a day", "young", lambda o: f"{_technical_a_day(o):.2f}"),
         row("Healthy `rr_24h`, technical", "older", lambda o: f"{_technical_a_day(o):.2f}"),
     ]
-    young, rest = results[STANDARD, "young"], results[STANDARD, "rest"]
+    young, straps, rest = (results[STANDARD, group] for group in ("young", "strap", "rest"))
     return table("By sensitivity", ("", *(f"`{v.sensitivity}`" for v in SETTINGS)), rows) + (
         f"\nThe days of `rr_young` have an index {np.mean([o.valued for o in young]):.1%} of the "
-        f"time (the worst, {min(o.valued for o in young):.1%}). Of {len(rest)} adults at rest, "
+        f"time (the worst, {min(o.valued for o in young):.1%}), and those of `rr_strap` "
+        f"{np.mean([o.valued for o in straps]):.1%} ({min(o.valued for o in straps):.1%}). "
+        f"Of {len(rest)} adults at rest, "
         f"{sum(o.ever_irregular for o in rest)} are ever `irregular`.\n"
     )
 
@@ -147,26 +152,10 @@ def _each_event(results: Results) -> str:
     return table("Each event", header, rows)
 
 
-def _misses(results: Results, variant: Variant) -> list[str]:
-    """The aims that a variant does not meet."""
-    seizure, atrial = (delays(results[variant, group]) for group in EVENTS)
-    rest = results[variant, "rest"]
-    met = {
-        "seizures": np.isfinite(seizure).sum() >= 3,
-        "atrial": np.isfinite(atrial).sum() >= 6,
-        "MIT-BIH": false_alerts(results[variant, "ecg"], HOUR) <= 0.2,
-        "healthy days": all(
-            false_alerts(results[variant, g], DAY) <= 2 for g in ("young", "older")
-        ),
-        "at rest": np.mean([outcome.ever_irregular for outcome in rest]) < 0.05,
-    }
-    return [aim for aim, holds in met.items() if not holds]
-
-
 def _robustness(results: Results) -> str:
     rows = []
     for v in (STANDARD, *variants.moved_by_a_fifth()):
-        days = (f"{false_alerts(results[v, group], DAY):.1f}" for group in ("young", "older"))
+        days = (f"{false_alerts(results[v, group], DAY):.1f}" for group in _HEALTHY)
         rows.append(
             (
                 f"{v.rule}: `{v.key}` {v.value:g}" if v.rule else "**None**",
@@ -174,11 +163,10 @@ def _robustness(results: Results) -> str:
                 f"{false_alerts(results[v, 'ecg'], HOUR):.1f}",
                 ", ".join(days),
                 sum(outcome.ever_irregular for outcome in results[v, "rest"]),
-                ", ".join(_misses(results, v)),
             )
         )
     header = ("Moved", "Seizures", "Atrial", "MIT-BIH, an hour")
-    header += ("Healthy, a day: young, older", "Ever `irregular` at rest", "Aims missed")
+    header += ("Healthy, a day: young, older, straps", "Ever `irregular` at rest")
     return table("Each threshold moved by a fifth", header, rows)
 
 

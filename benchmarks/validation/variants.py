@@ -16,6 +16,7 @@ from streamer.settings.released_rules import RELEASE_1_0
 FIFTH = (0.8, 1.2)
 MOVED = {
     ("rr", "collapse"): ("drop", "min_heart_rate_rise"),
+    ("rr", "loss"): ("max_kurtosis",),
     ("rr", "rhythm"): ("above", "min_heart_rate", "hold"),
     ("rr", "slow_rhythm"): ("hold",),
 }

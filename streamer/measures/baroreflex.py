@@ -58,9 +58,9 @@ def _measure(_: Site, beats: Beats, others: Mapping[str, Beats]) -> dict[str, fl
     return fields
 
 
-declare(
+_MEASURES = declare(
     companion("pulse_pressure", "pulse pressure", ("sbp",), "{unit}", "Systolic less diastolic."),
     companion("brs_lf", "baroreflex LF", ("sbp",), "ms/{unit}", "The baroreflex gain in LF."),
     companion("brs_hf", "baroreflex HF", ("sbp",), "ms/{unit}", "The baroreflex gain in HF."),
 )
-FAMILIES.append(Family(_partners, _measure))
+FAMILIES.append(Family(_partners, _measure, _MEASURES))

@@ -7,6 +7,7 @@ from algorithms.jit import Floats
 from streamer.core.events import Channel
 from streamer.core.records import known
 from streamer.measures.analysis import Analysis
+from streamer.measures.declaration import Measure
 
 Beats = tuple[Floats, Floats]
 """The times and the values of a series' kept beats."""
@@ -32,6 +33,7 @@ class Family:
     function: Callable[[Site, Beats, Mapping[str, Beats]], Mapping[str, float]]
     """Takes a window of the series and, by role, its partners' beats up to the window's end.
     Gives fields of a reading, with NaN for no value."""
+    measures: tuple[Measure, ...]
 
 
 FAMILIES: list[Family] = []

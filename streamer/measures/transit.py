@@ -77,7 +77,7 @@ def _measure(pulse: Site, beats: Beats, others: Mapping[str, Beats]) -> dict[str
     return fields
 
 
-declare(
+_MEASURES = declare(
     companion(
         "transit_time",
         "transit time",
@@ -93,4 +93,4 @@ declare(
         "The length of the path from an earlier pulse wave, over the time that the pulse takes.",
     ),
 )
-FAMILIES.append(Family(_partners, _measure))
+FAMILIES.append(Family(_partners, _measure, _MEASURES))

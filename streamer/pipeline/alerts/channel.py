@@ -87,6 +87,13 @@ class ChannelAlerts:
     def watches(self, metric: str) -> bool:
         return any(watch.metric == metric for watch in self._watches)
 
+    def has_seen(self, reading: Reading) -> bool:
+        if self._t is None or reading.t > self._t:
+            return False
+        if not reading.levels:
+            reading.levels.update(self._set_levels())
+        return True
+
     def observe(
         self, record: Reading | Synchrony, *, technical: bool, explained: bool = False
     ) -> list[Alert]:

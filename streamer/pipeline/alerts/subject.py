@@ -1,6 +1,6 @@
 """A subject's alerts."""
 
-from streamer.core.events import Command, Stall
+from streamer.core.events import Channel, Command, Stall
 from streamer.core.records import Alert, Closing, Json, Reading, Synchrony
 from streamer.core.wording import duration
 from streamer.measures.kinds import Kind
@@ -72,6 +72,14 @@ class SubjectAlerts:
             steps += self._judge_measures(record)
         self._ungrouped += steps
         return steps
+
+    def watches(self, channel: Channel, metric: str) -> bool:
+        return self._channel(channel.name, channel.kind).watches(metric)
+
+    def has_seen(self, reading: Reading) -> bool:
+        """Whether the rules saw it while it waited. One that was made again gets its levels."""
+        channel = self._channels.get(reading.channel)
+        return bool(channel and channel.has_seen(reading))
 
     def _is_explained(self, record: Reading | Synchrony) -> bool:
         """Whether an EEG's noise comes with or just after a loud rhythm on any of its channels."""

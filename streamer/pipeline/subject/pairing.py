@@ -1,18 +1,29 @@
 """Holds a reading until its series' partners have reached its time, and adds what needs them."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from streamer.core.events import Channel
 from streamer.core.records import Reading
-from streamer.measures.paired import Beats, Site, every_partner, paired_measures, partners_of
+from streamer.measures.paired import (
+    FAMILIES,
+    Beats,
+    Site,
+    every_partner,
+    paired_measures,
+    partners_of,
+)
 from streamer.pipeline.meter import INSTANT
 from streamer.pipeline.series.stage import Series
 
 FAR_BEHIND = 900.0
 """Seconds by which a channel may trail the others before they stop waiting for it."""
+LONGEST_ALERT_WAIT = 10.0
+"""Seconds after which the rules see a waiting reading without the measures that need a partner."""
 
 
 class Waiting(NamedTuple):
@@ -29,6 +40,23 @@ def prepare(series: dict[Site, Series]) -> set[str]:
         for other in every_partner(partners):
             series[other].keep_history()
     return {site.channel.name for site, each in series.items() if each.hands_over_beats}
+
+
+def overdue(
+    waiting: list[Waiting], series: dict[Site, Series], watches: Callable[[Channel, str], bool]
+) -> list[Waiting]:
+    """Those whose alerts must wait no longer. `watches` takes a channel and a measure's name.
+
+    A channel with a rule on a paired measure is left waiting, or that rule would never see it.
+    """
+    names = [measure.name for family in FAMILIES for measure in family.measures]
+    found = []
+    for site, own in series.items():
+        name, before = site.channel.name, own.t - LONGEST_ALERT_WAIT
+        late = [w for w in waiting if w.reading.channel == name and w.reading.t < before]
+        if late and not any(watches(site.channel, measure) for measure in names):
+            found += late
+    return found
 
 
 def _history(series: dict[Site, Series], end: float, site: Site) -> Beats:

@@ -9,7 +9,7 @@ import msgspec
 
 from algorithms import state
 from streamer.core.events import Channel, Chunk, Command, Stall
-from streamer.core.records import Beat, Json, Reading, Record
+from streamer.core.records import Alert, Beat, Json, Reading, Record
 from streamer.measures.paired import Site
 from streamer.measures.quartiles import quartiles
 from streamer.pipeline.alerts import SubjectAlerts
@@ -360,6 +360,11 @@ class SubjectPipeline:
         return _without_values(reading) if self._standby else reading
 
     def _observed(self, reading: Reading, excused: bool) -> list[Record]:
+        return [reading, *self._alerts_of(reading, excused)]
+
+    def _alerts_of(self, reading: Reading, excused: bool) -> list[Alert]:
+        if reading.channel in self._paired and self.alerts.has_seen(reading):
+            return []
         steps = self.alerts.observe(self._seen(reading), excused=excused)
         if (
             steps
@@ -368,7 +373,7 @@ class SubjectPipeline:
             or reading.t >= self._save_by.get(reading.channel, reading.t)
         ):
             self._must_save, self._save_by[reading.channel] = True, reading.t + SAVE_SECONDS
-        return [reading, *steps]
+        return steps
 
     def _add_quartiles(self, reading: Reading) -> None:
         about = self._about
@@ -395,7 +400,10 @@ class SubjectPipeline:
                     times.append((track.stalled, track.stage.t))
             counted, held = eeg.complete(of_eeg, tests, _time_reached(times) if times else math.inf)
             done, self.unpaired = done + counted, self.unpaired + held
-        return [record for each in done for record in self._observed(*each)]
+        records = [record for each in done for record in self._observed(*each)]
+        for each in pairing.overdue(self.unpaired, self._series(), self.alerts.watches):
+            records += self._alerts_of(*each)
+        return records
 
 
 def _without_values(reading: Reading) -> Reading:

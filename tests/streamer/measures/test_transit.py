@@ -149,3 +149,15 @@ def test_neither_waiting_nor_a_restart_shows(tmp_path):
     with Session(tmp_path / "s") as session:
         unbroken = in_order(r for r in expected if not isinstance(r, Beat))
         assert without_events(stored(session)) == without_events(unbroken)
+
+
+@pytest.mark.parametrize("rules", [[], [{"metric": "transit_time", "above": 900}]])
+def test_alerts_do_not_wait_for_an_ecg_that_lags(rules):
+    racing = {"metric": "heart_rate", "channel": "toe.pi", "above": 30, "hold": 90}
+    settings = Settings.model_validate({"kinds": SHORT, "alerts": {"rules": [racing, *rules]}})
+    expected = declared([ECG, TOE], settings).push([ECG, TOE])
+    pipeline = declared([ECG, TOE], settings)
+    early = pipeline.push([ECG.part(0, 20 * 125), TOE])
+    assert len(raised(early)) == (0 if rules else 1) <= len(raised(expected)) == 1
+    assert readings(early, "toe.pi")[-1].t < 50 < TOE.end - 60
+    assert in_order(early + pipeline.push([ECG.part(20 * 125)])) == in_order(expected)
