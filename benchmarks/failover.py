@@ -159,7 +159,9 @@ def count_alerts(fleet: Fleet, wrongs: Counter[str]) -> None:
         wait_for(lambda: steps <= received(), "the last alerts", 10)
     wrongs["steps of alerts not delivered"] += len(steps - received())
     theirs = [record for record in fleet.webhook.accepted if record["class"] == "physiological"]
-    ids = {record["id"] for record in theirs if record["rule"] == fleet.standing_rule}
+    ids = {
+        record["id"] for record in theirs if (record["metric"], record["cause"]) == ("ci", "low")
+    }
     wrongs["alerts doubled"] += abs(len(ids) - len(ALERTING))
     names = {(record["subject"], record["shard"]) for record in theirs}
     wrongs["names shared"] += len(names) - len(dict(names))

@@ -32,8 +32,6 @@ autosave_on_changes true"""
 
 
 class Fleet:
-    standing_rule = "rr_ci_below"
-
     def __init__(self, folder: Path) -> None:
         self.folder, self.shared, self.port = folder, folder / "checkpoints", free_port()
         self.broker, self.webhook = Mosquitto(folder, _BROKER), Webhook()

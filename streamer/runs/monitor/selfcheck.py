@@ -57,7 +57,7 @@ class SelfCheck:
     def died(self, name: str, error: BaseException) -> None:
         """Safe to call from any thread."""
         self.dead[f"{name} thread"] = Trouble(
-            "failed",
+            "thread_died",
             f"A part of the monitor ({name}) has stopped on an error ({type(error).__name__}). "
             "Restart the monitor, and report the error that is in its log.",
         )

@@ -28,6 +28,8 @@ _RETRY_SECONDS = 3.0
 class _Opened:
     files: list[Session] = field(default_factory=list)
     due: float = -math.inf
+    failed: bool = False
+    first_times: dict[int, float] | None = None
 
 
 _opened: WeakKeyDictionary[Session, _Opened] = WeakKeyDictionary()
@@ -40,7 +42,10 @@ def earlier(session: Session) -> list[Session]:
         opened.due = time.monotonic() + _RETRY_SECONDS
         with suppress(OSError, UserError):
             paths = [path for _, path in reachable(session.path, later=False)[:-1]]
-            opened.files = [Session(path) for path in paths if path]
+            found = [path for path in paths if path]
+            if found != [file.path for file in opened.files] or opened.failed:
+                opened.files = [Session(path) for path in found]
+                opened.first_times, opened.failed = None, False
             opened.due = math.inf if all(paths) else opened.due
     return opened.files
 
@@ -56,7 +61,8 @@ def rows_of_stay(session: Session, query: Query, values: dict[str, Any]) -> list
         try:
             rows += rows_of(file, own)
         except sqlite3.Error:  # It lacks a later measure, or its folder has gone.
-            _opened[session].due = min(_opened[session].due, time.monotonic() + _RETRY_SECONDS)
+            opened = _opened[session]
+            opened.failed, opened.due = True, min(opened.due, time.monotonic() + _RETRY_SECONDS)
     return rows + rows_of(session, values)
 
 
@@ -79,5 +85,8 @@ def first_times(session: Session) -> dict[int, float]:
     """When each channel began, by its id, for those that began in an earlier file."""
     if not earlier(session):
         return {}
-    query = "SELECT id, first_t FROM channels WHERE first_t IS NOT NULL"
-    return dict(map(tuple, reversed(rows_of_stay(session, query, {}))))
+    opened = _opened[session]
+    if opened.first_times is None:
+        query = "SELECT id, first_t FROM channels WHERE first_t IS NOT NULL"
+        opened.first_times = dict(map(tuple, reversed(rows_of_stay(session, query, {}))))
+    return opened.first_times

@@ -22,6 +22,7 @@ FAULTS = {
     "input_down": "An input is down",
     "output_down": "An output is down",
     "set_aside": "A record was not delivered",
+    "thread_died": "A part of the monitor has failed",
     "behind": "The monitor is behind",
     "suspended": "The monitor was suspended",
     "disk": "The session cannot be saved",

@@ -70,7 +70,7 @@ def test_a_monitor_alerts_and_fails_its_health_check(tmp_path):
             wait_for(lambda: healthz(session)[0], "the monitor")
             background.start("courier", int, "x")
             (alert,) = wait_for(session.open_alerts, "its alert")
-            assert (alert.cause, alert.channel) == ("failed", "courier thread")
+            assert (alert.cause, alert.channel) == ("thread_died", "courier thread")
             assert healthz(session)[1]["status"] == "failed"
         finally:
             stop.set()

@@ -12,14 +12,17 @@ from streamer.core import background
 from streamer.core.records import as_dict
 from streamer.fleet import link, names, run
 from streamer.fleet.link import FolderLink, ShardNaming
-from streamer.fleet.shard import Ownership
+from streamer.fleet.shard import Ownership, shard_monitor
 from streamer.fleet.shared import SharedFolder
 from streamer.outputs.mqtt_queue import topic_of
+from streamer.runs.monitor import selfcheck
 from streamer.session.reader import Session
 from streamer.session.shard_names import fleet_names
 from streamer.settings import Settings
 from tests.streamer.fleet.conftest import LeftError, beat
+from tests.support import wait_for
 from tests.support.fleet import stored
+from tests.support.receivers import Webhook
 from tests.support.sessions import alert
 
 
@@ -141,6 +144,21 @@ def test_an_alert_sent_before_its_name_was_settled_is_cleared_under_that_name(ow
 def test_same_subjects_keeps_every_name(own):
     topics(own("a"), alert())
     assert names.Names(own.root, "south", same_subjects=True).get("bed1") == "bed1"
+
+
+def test_a_shards_monitor_tells_its_outputs_of_the_folder(own, tmp_path, monkeypatch, request):
+    monkeypatch.setattr(selfcheck, "RECONNECT_GRACE", 0)
+    request.addfinalizer((webhook := Webhook()).close)
+    (writer := own("a")).close()
+    settings, stop = Settings(outputs={"webhook": {"url": webhook.url}}), threading.Event()
+    with shard_monitor(settings, writer.link, own.shared.parts()) as monitor, unmounted(own.root):
+        running = background.call("monitor", lambda: monitor.run(stop, 60))
+        try:
+            sent = wait_for(lambda: webhook.accepted, "the alert")[0]
+        finally:
+            stop.set()
+            running.result()
+    assert (sent["shard"], sent["channel"], sent["state"]) == ("north", "shared folder", "raised")
 
 
 def test_a_renamed_shard_stops_and_gives_up_its_names(own, tmp_path):
