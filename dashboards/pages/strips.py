@@ -20,9 +20,9 @@ from dashboards.plots import theme
 from dashboards.plots.small import small_trend
 from dashboards.plots.trend import TimeAxis, TrendPlot
 from dashboards.text.markup import part
-from streamer.core.records import Marker
 from streamer.measures import Measure
 from streamer.session.views import history, moments
+from streamer.session.views.events import events
 from streamer.session.views.overview import SubjectOverview
 from streamer.session.views.trends import synchrony_trend, trend
 from streamer.settings.thresholds import Threshold
@@ -68,7 +68,7 @@ class Strips:
                 "key",
                 trend=line,
                 band=band,
-                need=conditions(in_force, chosen.measures).get(measure.name),
+                need=conditions(in_force).get(measure.name),
                 further=[name for name, _ in further],
                 caption=axis.timeline.caption(axis.end) if place == "delta" else None,
                 blank=whole and not line.has("least") and not line.untrusted,
@@ -82,12 +82,10 @@ class Strips:
             others = list(dict.fromkeys([pulse, *others]))  # Until there is an index.
         parts["smalls"] = _smalls(snapshot, subject, chosen, others, axis, in_force, whole)
 
-        events: list[history.Episode | Marker] = [
-            *history.episodes(session, subject.name, most=_EVENTS_LISTED),
-            *history.markers(session, subject.name, most=_EVENTS_LISTED),
-        ]
-        events.sort(key=lambda event: -event.t)
-        parts["events"] = _part("events", events=events[:_EVENTS_LISTED], timeline=axis.timeline)
+        listed = [(e.onset, e) for e in events(session, overview, subject.name)[:_EVENTS_LISTED]]
+        markers = [(m.t, m) for m in history.markers(session, subject.name, most=_EVENTS_LISTED)]
+        latest = sorted([*listed, *markers], key=lambda each: -each[0])[:_EVENTS_LISTED]
+        parts["events"] = _part("events", events=latest, overview=overview)
         return Drawing(parts, plots)
 
 
@@ -134,7 +132,7 @@ def _smalls(
         "smalls",
         cards=drawn,
         columns=columns,
-        needs=conditions(in_force, chosen.measures),
+        needs=conditions(in_force),
         axis=axis,
         stale=chosen.stale,
         alerts=alerts,

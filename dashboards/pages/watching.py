@@ -106,15 +106,13 @@ def further_thresholds(
     return lines
 
 
-def conditions(in_force: list[Threshold], measures: dict[str, Measure]) -> dict[str, str]:
+def conditions(in_force: list[Threshold]) -> dict[str, str]:
     """For each measure that is a condition of a rule, what its line on a trend means."""
     needs: dict[str, str] = {}
     for threshold in in_force:
-        measure = measures.get(threshold.metric, threshold.measure)
         for name, side, _ in threshold.conditions:
-            rule = f"{measure.short} {_amount(threshold, measure)}"
-            what = "some alerts are raised" if name in needs else f"{rule} alerts"
-            needs[name] = f"{what} only {side} this"
+            rule = "several rules" if name in needs else threshold.title
+            needs[name] = f"alerts only {side} this: {rule}"
     return needs
 
 

@@ -41,8 +41,6 @@ class Measure:
     """``{unit}`` stands for the channel's own."""
     digits: int | None = 2
     """The decimals that a page shows. None, for a value of unknown size, shows three figures."""
-    label: str = ""
-    """A shorter title, for a small space."""
     share: bool = False
     """Whether it is a share of 1, which pages write as a percentage."""
     grain: float | None = 0.05
@@ -69,10 +67,6 @@ class Measure:
     @property
     def heading(self) -> str:
         return self.title[:1].upper() + self.title[1:]
-
-    @property
-    def short(self) -> str:
-        return self.label or self.heading
 
     @property
     def precision(self) -> int:

@@ -19,7 +19,6 @@ declare(
         "scaling index δ",
         tuple(KINDS),
         "The slope of the diffusion entropy against the logarithm of the lag.",
-        label="δ",
         trust="delta_quality",
     ),
     Measure("synchrony", "synchrony", (), "The mean correlation between a subject's δ curves."),
@@ -28,7 +27,6 @@ declare(
         "within-cycle δ",
         tuple(kind for kind in KINDS if kind in WAVEFORMS),
         "δ at lags within one beat or breath, over the window of the index.",
-        label="Cycle δ",
         grain=0.02,
     ),
 )

@@ -20,7 +20,6 @@ declare(
         "long-term δ",
         ("rr",),
         "δ of the normal intervals of the last 24 hours, with stripes of 1/30 s.",
-        label="Long δ",
         trust="own",
         provisional_below=SETTLED_BEATS,
     )

@@ -8,7 +8,6 @@ declare(
         "short-window entropy",
         ("rr",),
         "The sample entropy of the last minute or so of normal intervals.",
-        label="Short SampEn",
         grain=0.1,
         trust="own",
     ),
@@ -27,7 +26,6 @@ declare(
         "rise in heart rate",
         ("rr",),
         "How far the rate has risen over that of a few minutes before.",
-        label="Rate rise",
         share=True,
         trust="own",
         baseline=False,
@@ -46,7 +44,6 @@ declare(
         "share of ordinary beats",
         ("ecg",),
         "The share of the last 10 s that had beats at 40 to 120 a minute.",
-        label="Ordinary beats",
         share=True,
     ),
 )

@@ -17,7 +17,6 @@ declare(
         tuple(KINDS),
         "The area under the curve of ModMSE.",
         digits=1,
-        label="Index",
         grain=1.0,
     ),
     Measure(
@@ -25,7 +24,6 @@ declare(
         "sample entropy",
         tuple(KINDS),
         "The curve of ModMSE at scale 1.",
-        label="SampEn",
         grain=0.1,
     ),
 )

@@ -231,7 +231,7 @@ def test_a_strip_is_true_to_its_scales(make_monitor):
     x, y = points(strip.paths["line"])
     scale = np.polyfit(list(strip.values), [float(text) for text in strip.values.values()], 1)
     assert np.polyval(scale, y) == pytest.approx(np.where(x < 500, 800, 500), abs=1)
-    assert strip.times[50.0] == "0:05:00"
+    assert strip.times[45.0] == "0:04:00"
 
 
 def test_a_sweep_that_reads_only_new_samples_holds_the_same_ones(monitor):

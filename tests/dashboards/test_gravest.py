@@ -96,7 +96,8 @@ def test_the_same_of_a_real_fibrillation(data, page, serve, monitor):
     monitor.flowing.update(chunk.channel for chunk in chunks)
     for screen in SCREENS.values():
         page.set_viewport_size(screen["viewport"])
-        assert_red_and_in_view(page, page.locator(".tile").nth(2))
+        assert_red_and_in_view(page, tile := page.locator(".tile").nth(2))
+        expect(tile.locator(".wave .sign").first).not_to_contain_text(re.compile(r"\d"))
 
 
 @on_every_screen

@@ -148,7 +148,7 @@ def test_what_the_rules_watch_is_drawn_and_what_alerts_is_large(page, serve, mak
     watched = ["Drift", "Short-window entropy", "Rise in heart rate"]
     expect(small).to_have_text(watched)
     rise = page.locator(".small-trend", has_text="Rise in heart rate")
-    expect(rise).to_contain_text(re.compile("10%.*% alerts only above this", re.S))
+    expect(rise).to_contain_text(re.compile("10%.*alerts only above this: Sudden surge", re.S))
     heights = {
         name: rise.locator(f"path.{name}").first.evaluate("path => path.getBBox().y")
         for name in ("line", "threshold")
