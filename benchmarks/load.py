@@ -138,7 +138,7 @@ def _unlike_unbroken(monitor: rig.Rig, sender: Wearables) -> int:
 
 
 def _numbers(record: dict) -> tuple:
-    return tuple(record.get(name) for name in ("ci", "sampen", "delta", "rmssd"))
+    return tuple(record.get(name) for name in ("ci", "sampen", "delta"))
 
 
 def file(hours: float, tree: Path | None) -> str:

@@ -30,8 +30,8 @@ class Usage:
 
 
 class Rig:
-    def __init__(self, process: subprocess.Popen[bytes], path: Path) -> None:
-        self.path = path
+    def __init__(self, process: subprocess.Popen[bytes], path: Path, runs_before: int) -> None:
+        self.path, self._runs_before = path, runs_before
         self.process = psutil.Process(process.pid)
         wait_for(path.exists, "the session file")
         self.session = Session(path)
@@ -39,7 +39,7 @@ class Rig:
 
     @property
     def status(self) -> dict:
-        runs = self.session.runs()
+        runs = self.session.runs()[self._runs_before :]
         return runs[-1].status if runs and not runs[-1].ended else {}
 
     def is_subscribed(self) -> bool:
@@ -74,6 +74,10 @@ def monitor(
         folder = folder or temporary
         path, settings = Path(folder, "load.entropulse"), Path(folder, "load.toml")
         settings.write_text(config)
+        runs_before = 0
+        if path.exists():
+            with Session(path) as session:
+                runs_before = len(session.runs())
         flags = ["--headless", "--port", "0", "--session", str(path), "--duration", "3600"]
         command = [sys.executable, "-m", "entropulse", "run", str(settings), *flags]
         process = subprocess.Popen(
@@ -89,7 +93,7 @@ def monitor(
 
         threading.Thread(target=read, daemon=True).start()
         try:
-            rig = Rig(process, path)
+            rig = Rig(process, path, runs_before)
             with rig.session:
                 yield rig
         finally:

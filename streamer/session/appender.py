@@ -18,8 +18,8 @@ from streamer.session.sql import in_bulk
 CHANNELS_SECONDS = 1.0
 POSITIONS_SECONDS = 30.0
 """How far those two tables may be behind ``commits``."""
-BLOCK_SECONDS = 120.0
-"""Every channel's entries are put in a block this often,"""
+BLOCK_SECONDS = 180.0
+"""Every channel's entries are put in a block this often (a wearable's then fill a page),"""
 _BLOCK_BYTES = 65_536
 """or sooner, once there are this many for each channel."""
 _FEWEST_CHANNELS, _MOST_CHANNELS = 50, 250
