@@ -109,7 +109,9 @@ def test_all_ways_agree(kind, seed, tmp_path):
             np.testing.assert_array_equal(values, live[name], f"{name} by {way}")
 
     without = {name for name in names if np.isnan(live[name][-1])} - OF_TWO_CHANNELS
-    assert without <= ({"delta_fast", "loud_rhythm"} if kind in ("eeg", "signal") else {"delta_long"})
+    assert without <= (
+        {"delta_fast", "loud_rhythm"} if kind in ("eeg", "signal") else {"delta_long"}
+    )
 
     with Session(path) as session:
         channel = next(c for c in session.channels() if c.channel.name == kind)
