@@ -41,7 +41,8 @@ def _errors(records: Labelled, limits: Limits | None) -> tuple[str, str]:
     """The share of normal intervals that are lost, and of abnormal ones that are kept."""
     verdicts = np.concatenate([kept(x, limits) for x, _ in records])
     normal = np.concatenate([labels for _, labels in records])
-    return f"{1 - verdicts[normal].mean():.2%}", f"{verdicts[~normal].mean():.1%}"
+    wrongly_kept = verdicts[~normal].sum() / max(1, (~normal).sum())
+    return f"{1 - verdicts[normal].mean():.2%}", f"{wrongly_kept:.1%}"
 
 
 def _rules() -> Iterator[tuple[str, Limits | None]]:
@@ -76,14 +77,20 @@ def _holes(data: Path) -> str:
     days = [1000 * np.loadtxt(path) for path in sorted((data / "rr_young").glob("*.gz"))]
     days = [day[kept(day, Limits())] for day in days]
     cuts = [day[i : i + 3 * WINDOW] for day in days for i in range(0, len(day) - 3 * WINDOW, 1500)]
-    whole = np.array([modmse(x[-WINDOW:], detrend=True).index for x in cuts])
     beats = np.arange(3 * WINDOW)
+
+    def medians(arrived: np.ndarray) -> np.ndarray:
+        results = [modmse(x[arrived][-WINDOW:], detrend=True) for x in cuts]
+        return np.nanmedian([(result.index, result.curve[0]) for result in results], axis=0)
+
+    whole = medians(beats)
     patterns = {f"{n} in a row, of every 40": beats % 40 >= n for n in (10, 20)}
     patterns |= {f"{p:.0%} at random": rng.random(len(beats)) > p for p in (0.1, 0.25, 0.5)}
     for name, arrived in patterns.items():
-        found = np.array([modmse(x[arrived][-WINDOW:], detrend=True).index for x in cuts])
-        rows.append((name, f"{np.nanmedian(found) / np.nanmedian(whole) - 1:+.1%}"))
-    return table(f"Holes in {len(cuts)} windows", ("Beats lost", "Median index"), rows)
+        rows.append((name, *(f"{bias:+.1%}" for bias in medians(arrived) / whole - 1)))
+    return table(
+        f"Holes in {len(cuts)} windows", ("Beats lost", "Median index", "Median `sampen`"), rows
+    )
 
 
 def tables(data: Path) -> str:

@@ -44,7 +44,7 @@ from streamer.settings.thresholds import thresholds_for
 
 _POINTS = 700
 _MOST_CURVES = 6
-_HEIGHTS = {"ci": 150, "sampen": 70, "delta": 90, "delta_fast": 70}
+_HEIGHTS = {"ci": 150, "sampen": 70, "delta_long": 90, "delta": 90, "delta_fast": 70}
 """The measures that are always charted. Another is if it is optional, or has raised an alert."""
 _OTHER_FORMATS = frozenset(
     (".pdf", ".doc", ".docx", ".odt", ".rtf", ".png", ".jpg", ".svg", ".csv", ".xlsx", ".edf")

@@ -10,6 +10,7 @@ from entropulse._commands.columns import fitted, wrapped
 from entropulse._commands.terminal import clock_time
 from streamer.core.events import Channel
 from streamer.core.records import LINEAR_R2, Alert, Reading, Record, Synchrony
+from streamer.measures.delta_long import SETTLED_BEATS
 from streamer.measures.delta_notes import DeltaCounts
 from streamer.runs.study.measuring import Measurement
 from streamer.session.update import Key
@@ -72,12 +73,16 @@ class _Tally:
     qualities: Counter[str] = field(default_factory=Counter)
     deltas: DeltaCounts = field(default_factory=DeltaCounts)
     last_index: float | None = None
+    last_long: Reading | None = None
+    """The latest reading that has a `delta_long`."""
 
     def add(self, reading: Reading) -> None:
         self.qualities[reading.quality] += 1
         is_linear = (reading.delta_r2 or 0) >= LINEAR_R2
         self.deltas.add(reading.delta_quality, reading.delta is not None, is_linear)
         self.last_index = self.last_index if reading.ci is None else reading.ci
+        if reading.companions.get("delta_long") is not None:
+            self.last_long = reading
         for quality, names in _JUDGED_BY.items():
             for name in names if getattr(reading, quality) == "ok" else ():
                 if (value := getattr(reading, name)) is not None:
@@ -109,6 +114,10 @@ class _Tally:
         """Why a median is missing, or must be read with care."""
         if not self.values["ci"] and self.last_index is not None:
             yield "The index is only provisional: its window never filled."
+        if self.last_long:
+            value, beats = (self.last_long.value(f"delta_long{end}") or 0 for end in ("", "_beats"))
+            early = "provisional " * (beats < SETTLED_BEATS)
+            yield f"Its {early}long-term δ is {value:.3f}, from the last {beats:,.0f} normal beats."
         if note := self.deltas.note(self.kind):
             yield note
 

@@ -8,7 +8,8 @@ from streamer.core.records import Quality
 from streamer.pipeline.analysis import MOST_MISSING
 
 JOIN = 2
-"""A gap in a beat series, however long, harms the index about as much as so many abnormal beats."""
+"""A gap in a beat series counts as at most so many abnormal beats. Many short gaps raise `sampen`
+where a few long ones do not."""
 
 
 def chief_fault(

@@ -59,8 +59,22 @@ def _settings_of(stored: str, measures: tuple[Measure, ...]) -> Settings:
         alerts["defaults"] = "1.0"
     elif alerts.get("defaults") is True and "plugins" not in fields:  # Nor had 1.1 this one.
         alerts["defaults"] = "1.1"
+    if "plugins" not in fields:
+        _as_released(fields)
     described = {"stored": {measure.name: measure for measure in measures}}
     return Settings.model_validate_json(json.dumps(fields), context=described)
+
+
+def _as_released(fields: Json) -> None:
+    """Spell out how releases 1.0 and 1.1 treated beat series, so that replay agrees with them."""
+    kinds = fields.setdefault("kinds", {})
+    for kind in ("rr", "sbp", "dbp", "series"):
+        kinds.setdefault(kind, {})["max_missing"] = 0.25
+    if kinds["rr"].get("clean") is None:
+        kinds["rr"]["clean"] = True
+    for table in (kinds["rr"], *fields.get("channels", ())):
+        if table.get("clean"):
+            table["clean"] = "1.1"
 
 
 @dataclass(frozen=True, slots=True)

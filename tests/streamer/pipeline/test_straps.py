@@ -4,16 +4,24 @@ import numpy as np
 import pytest
 
 import entropulse as ep
-from algorithms import state
 from streamer.core.events import Stall
 from streamer.core.records import Alert
 from streamer.measures.delta_long import DAY
 from streamer.pipeline import Pipeline
-from streamer.pipeline.analysis import analysis_for
 from streamer.pipeline.series.day import DayOfBeats
-from streamer.pipeline.series.stage import Series
+from streamer.session.reader import Session
 from streamer.settings import Settings
-from tests.streamer.pipeline.signals import intervals, raised, readings, run, series, simulated
+from tests.streamer.pipeline.signals import (
+    in_order,
+    intervals,
+    raised,
+    readings,
+    run,
+    series,
+    simulated,
+)
+from tests.streamer.pipeline.test_chunking import stored
+from tests.streamer.runs.test_snapshots import monitor
 
 RNG = np.random.default_rng
 
@@ -162,19 +170,24 @@ def test_a_stripe_may_be_given_in_the_signals_unit():
         Settings.model_validate({"kinds": {"rr": {"stripe": 0.1, "stripe_size": 5}}})
 
 
-def test_delta_long_is_mdea_of_the_kept_beats_and_survives_a_snapshot():
-    whole = series(intervals(10_600))
-    settings = Settings.model_validate({"kinds": {"rr": {"hop": 50}}})
-    first, second = (Series(whole.channel, analysis_for(settings, whole.channel)) for _ in "12")
-    before = first.push(whole.part(0, 10_110))
-    state.load(second, state.save(first))
-    after = first.push(whole.part(10_110))
-    assert second.push(whole.part(10_110)) == after
-    assert np.isnan(field(before, "delta_long")[:199]).all()
+def test_delta_long_is_mdea_of_the_kept_beats_and_survives_kills(tmp_path):
+    rest = [whole := series(intervals(10_600))]
+    tables = {
+        "kinds": {"rr": {"hop": 50}},
+        "alerts": {"rules": [{"metric": "delta_long", "above": 0}]},
+    }
+    settings = Settings.model_validate(tables)
+    for until in (4000, 8100, 9999):
+        rest = monitor(tmp_path / "s", rest, until, settings, step=200)
+    records = run(whole, **tables)
+    with Session(tmp_path / "s") as session:
+        assert stored(session) == in_order(records)
+    assert np.isnan(field(records, "delta_long")[:199]).all()
+    assert not raised(records)  # No rule may use a provisional value.
     kept = whole.samples[beats_of(whole.samples, hop=5000)["kept"]]
-    expected = ep.mdea(kept[:10_500], stripe_size=1000 / 30)
-    assert after[-1].companions["delta_long"] == pytest.approx(expected.delta, abs=1e-3)
-    assert after[-1].companions["delta_long_beats"] == 10_500
+    last = readings(records)[-1].companions
+    assert last["delta_long"] == round(ep.mdea(kept[:10_500], stripe_size=1000 / 30).delta, 4)
+    assert last["delta_long_beats"] == 10_500
 
 
 def test_delta_long_forgets_what_is_over_a_day_old():

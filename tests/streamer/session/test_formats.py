@@ -173,6 +173,8 @@ def test_a_session_keeps_the_default_rules_of_its_release(name, release, tmp_pat
     path = shutil.copy(ROOT / f"tests/fixtures/sessions/{name}.entropulse", tmp_path / "s")
     with Session(path) as session:
         assert session.settings().alerts.defaults == release
+        intervals = session.settings().kinds["rr"]
+        assert (intervals.clean, intervals.max_missing) == ("1.1", 0.25)
 
 
 def test_format_2_opens_with_its_stays_and_resumes(tmp_path):
