@@ -23,7 +23,7 @@ def test_it_leads_with_the_long_delta_and_shows_what_is_missing(page, serve, tmp
     record(tmp_path / "s", chunks, [(9999, settings)])
     page.goto(serve(tmp_path / "s").url + "subject?subject=s&metric=ci")
     expect(page.locator("#delta-title")).to_have_text("Long-term δ")
-    expect(page.locator("#delta-number")).to_contain_text(re.compile(r"10,000 beats\s+Provisional"))
+    expect(page.locator("#delta-number")).to_contain_text(re.compile(r"10,250 beats\s+Provisional"))
     expect(page.locator("#index-number")).to_contain_text(re.compile(r"17\s% missing"))
     expect(page.locator("#tracks")).to_contain_text("× beats left out")
     early, pause, missed = wait_for(lambda: page.evaluate(_CROSSES), "the crosses", timeout=30)
