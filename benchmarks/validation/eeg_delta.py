@@ -10,7 +10,7 @@ from algorithms.conditioning.filters import Conditioner
 from benchmarks.validation.running import table, waveforms
 
 RATE, MINUTE = 250, 15_000
-STRETCHES = {"Arithmetic": ("eeg_task", 60), "Rest": ("eeg_task", 180), "Sleep": ("psg", 900)}
+STRETCHES = {"Arithmetic": ("eeg_task", 60), "Rest": ("eeg_task", 180), "Sleepers": ("psg", 900)}
 STRETCHES |= {"Before a seizure": ("eeg_siena", 60), "A seizure's start": ("eeg_siena", 100)}
 """The folder, and the second at which the minute starts."""
 
