@@ -15,7 +15,7 @@ import numpy as np
 from streamer.core.units import look_like_intervals, seconds_per
 from streamer.measures.kinds import BARE, WAVEFORMS, Kind, infer_kind, words_of
 from streamer.sources import housekeeping
-from streamer.sources.housekeeping import FEWEST_VALUES, FLAG, MOTION, QUALITY, TRIGGER
+from streamer.sources.housekeeping import FEWEST_VALUES, FLAG, MOTION, QUALITY, RISING, TRIGGER
 from streamer.timing.arrays import Floats
 
 _FASTEST_BEATS = 2.0
@@ -23,7 +23,8 @@ _FASTEST_BEATS = 2.0
 _NO_LABEL = re.compile(r"((ch|chan|channel|col|column) ?)?\d*")
 _OTHER_SIGNAL = re.compile(
     r"\b([hv]?eog|emg|eda|gsr|spo2|sao2|hr|heart ?rate|bpm|erg|aux|aib|misc|meg|audio)[\dlr]*\b"
-    r"|^exg?\d$|\b([lr]oc|photic)\b"
+    r"|^exg?\d$|\b([lr]oc|photic|unused|unassigned|spare)\b"
+    r"|^(pol )?(bip(olar)?|dc|ain|analog|ext(ernal|ra)?|auxiliary)( in(put)?)? ?\d*$"
 )
 """Physiology, or a spare input, that has no kind of its own and is not the stream's."""
 _POSITION = r"(\d )?(?!co2)([acfinopt]{1,3}|m|cb|sp|pg) ?(z|\d\d?)[hp]?"
@@ -31,6 +32,7 @@ _LIKE_AN_ELECTRODE = re.compile(rf"{_POSITION}( ({_POSITION}|ref|avg|le))?( \d)?
 _BANK = re.compile(r"(\d )?[a-h]\d{1,3}")
 """BioSemi's A1 to H32, and EGI's E1 to E256."""
 _MICROVOLTS = re.compile(r"[uµμ]v|micro ?volts?", re.I)
+_NO_VOLTAGE = re.compile(r"mm ?hg|cm ?h2o|kpa|%|vol ?%|°c|deg ?c", re.I)
 _SMALLEST_BANK = 16
 _UNICORN = (
     *(f"EEG {n}" for n in range(1, 9)),
@@ -92,6 +94,7 @@ def classify(
     if _is_unicorn(columns, stream_name):
         columns = [replace(c, label=label) for c, label in zip(columns, _UNICORN, strict=False)]
     verdicts = [_by_declaration(column, stream_type, stream_name) for column in columns]
+    verdicts = _without_strangers(columns, verdicts)
     verdicts = _with_behaviour(columns, verdicts)
     return _with_whole_cap(columns, verdicts)
 
@@ -101,6 +104,15 @@ def named_kind(text: str, rate: float | None) -> Kind | None:
     orders = (False, True) if rate is None else (True, False) if rate <= _FASTEST_BEATS else (True,)
     kinds = (infer_kind(text, regular=regular) for regular in orders)
     return next((kind for kind in kinds if kind not in BARE), None)
+
+
+def is_quantity(text: str) -> bool:
+    """Whether the text names something that devices measure, be it physiology or housekeeping."""
+    return bool(
+        named_kind(text, None)
+        or housekeeping.by_words(text)
+        or _OTHER_SIGNAL.search(words_of(text))
+    )
 
 
 def _finite(head: Floats | None) -> Floats:
@@ -133,6 +145,8 @@ def _by_declaration(column: Declared, stream_type: str, stream_name: str) -> Ver
     if reason and not (reason == TRIGGER and _holds_beats(column, stream_type, stream_name)):
         return Verdict(None, reason)
     of_types = housekeeping.by_words(column.type) or housekeeping.by_words(stream_type)
+    if own == "eeg" and _NO_VOLTAGE.fullmatch(column.unit):  # A monitor's P1, T1 or O2.
+        own = None
     if own:  # A stream of impedances or contact qualities has the labels of the electrodes.
         describes_cap = own == "eeg" and of_types in (QUALITY, housekeeping.IMPEDANCE)
         return Verdict(None, of_types) if describes_cap else Verdict(own)
@@ -148,6 +162,21 @@ def _by_declaration(column: Declared, stream_type: str, stream_name: str) -> Ver
     if of_types:
         return Verdict(None, of_types)
     return Verdict(named_kind(stream_type, column.rate) or named_kind(stream_name, column.rate))
+
+
+def _without_strangers(columns: list[Declared], verdicts: list[Verdict]) -> list[Verdict]:
+    """Among electrodes with standard names, a stream's type alone does not make a column EEG."""
+    named = [_labelled_kind(column) == "eeg" for column in columns]
+    if 2 * sum(named) <= len(columns):
+        return verdicts
+    return [
+        Verdict()
+        if verdict.kind == "eeg"
+        and not (is_named or column.kind or _is_unlabelled(column))
+        and named_kind(column.type, column.rate) != "eeg"
+        else verdict
+        for column, verdict, is_named in zip(columns, verdicts, named, strict=True)
+    ]
 
 
 def _labelled_kind(column: Declared) -> Kind | None:
@@ -189,7 +218,8 @@ def _with_behaviour(columns: list[Declared], verdicts: list[Verdict]) -> list[Ve
             continue
         reason = housekeeping.by_behaviour(_head(column), column.rate)
         if named_kind(column.label, column.rate):
-            reasons[i] = reason if reason == FLAG else ""
+            # Sampled values may be a sender's test ramp.
+            reasons[i] = reason if reason == FLAG or (reason == RISING and not column.rate) else ""
         else:
             reasons[i] = reason
             if _is_unlabelled(column) and column.rate and reason in ("", FLAG):
@@ -231,7 +261,10 @@ def _with_whole_cap(columns: list[Declared], verdicts: list[Verdict]) -> list[Ve
     def amplifier(i: int) -> tuple[float | None, str]:
         return columns[i].rate, columns[i].unit.casefold()
 
-    caps = {amplifier(i) for i, kind in enumerate(kinds) if kind == "eeg"}
+    def is_dead(i: int) -> bool:  # A digital output that is called O1 is no sign of a cap.
+        return len(_head(columns[i])) >= FEWEST_VALUES and not np.ptp(_head(columns[i]))
+
+    caps = {amplifier(i) for i, kind in enumerate(kinds) if kind == "eeg" and not is_dead(i)}
     banks = Counter(amplifier(i) for i, label in enumerate(labels) if _BANK.fullmatch(label))
     caps |= {
         (rate, unit)

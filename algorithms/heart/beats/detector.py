@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.conditioning.filters import as_signal
+from algorithms.heart import LOWEST_RATE as LOWEST_RATE
 from algorithms.heart.beats.selection import Neighbourhood, Wave
 from algorithms.jit import Floats
 from algorithms.state import State
@@ -20,8 +21,6 @@ FILTER_REACH = 0.1
 """Seconds that a filter extends either way."""
 REACH = 0.36
 """Seconds that a wave's surroundings extend either way."""
-LOWEST_RATE = 20.0
-"""Hz. Below this even a pulse wave's upstroke falls between samples."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -25,6 +25,8 @@ _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ANNOTATION = re.compile(
     rb"([+-]\d{1,10}(?:\.\d*)?)(?:\x15(\d{1,10}(?:\.\d*)?))?\x14([^\x00]*)\x00"
 )
+_UNENDED = re.compile(rb"\x14\x14(?=[+-][\d.]+[\x14\x15][^\0])")
+"""Nihon Kohden leaves out the zero byte between a record's time and its first annotation."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,10 +77,12 @@ class _File:
         stated = _number(_text(header[236:244]))
         if self.records < stated:
             source.cut_short(f"it holds {self.records:,} of {stated:,.0f} data records")
-        elif (
-            self.records != stated
-        ):  # A recorder that is stopped abruptly leaves -1 or an old count.
+        elif self.records != stated:  # A recorder that is cut off leaves -1 or an old count.
             source.note(f"The header's count of records is wrong: all {self.records:,} are read.")
+        elif extra := size - self._data_start - self.records * self._record_bytes:
+            source.note(
+                f"The file is {extra:,} bytes longer than its header says: they are skipped."
+            )
         if not self.records or not self._record_bytes:
             raise source.error("it holds no samples. Export the file again.")
 
@@ -146,7 +150,8 @@ class _File:
         onsets, found = [math.nan] * len(records), []
         for number, track in enumerate(track for track in self.tracks if track.is_text):
             for row, data in enumerate(self._bytes(records, track)):
-                for place, match in enumerate(_ANNOTATION.finditer(data.tobytes() + b"\0")):
+                ended = _UNENDED.sub(b"\x14\x14\0", data.tobytes() + b"\0")
+                for place, match in enumerate(_ANNOTATION.finditer(ended)):
                     onset, duration = float(match[1]), float(match[2] or 0)
                     if number == place == 0:
                         onsets[row] = onset

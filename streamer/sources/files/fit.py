@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from streamer.core.errors import require
-from streamer.sources.files.intervals import interval_contents
 from streamer.sources.files.recording import Contents
 from streamer.sources.files.source import Source
+from streamer.sources.files.streams import interval_stream, stream_contents
 
 _LONGEST_LAG = 10.0
 """In seconds. Intervals carry no times. If their sum falls further than this behind the stamps of
 the other messages, beats were lost or the timer was paused."""
+_WRAP = 1 << 12
+"""In 1/1024 s."""
 
 
 def read(source: Source) -> Contents:
@@ -22,6 +24,7 @@ def read(source: Source) -> Contents:
     times: list[float] = []
     markers: list[tuple[float, str]] = []
     origin: float | None = None
+    strap = _StrapBeats()
     stamp = first_stamp = clock = 0.0
     for message in _messages(source):
         moment = message.get_value("timestamp", fallback=None)
@@ -31,6 +34,8 @@ def read(source: Source) -> Contents:
             stamp = moment.timestamp() - origin
             if message.name == "lap":
                 markers.append((stamp, f"End of lap {len(markers) + 1}"))
+        elif message.name == "hr":
+            strap.add(message)
         elif message.name == "hrv":
             found = message.get_value("time", fallback=None)
             for value in found if isinstance(found, tuple) else (found,):
@@ -41,13 +46,46 @@ def read(source: Source) -> Contents:
                     clock = stamp if lags else clock + value
                     intervals.append(value)
                     times.append(clock)
-    if not intervals:
+    beats = np.unique(strap.times)
+    whole = np.diff(beats) < _WRAP / 1024  # Any longer step is a pause.
+    if intervals:
+        stream = interval_stream("hrv.time", np.array(intervals, float), np.array(times, float))
+    elif whole.any():
+        markers = [(t + (origin or 0) - beats[0], text) for t, text in markers]
+        origin, ends = float(beats[0]), beats[1:] - beats[0]
+        stream = interval_stream("hr.event_timestamp", np.diff(beats)[whole], ends[whole])
+    else:
         raise source.error(
             "this FIT file has no beat intervals, only averaged heart rates at most. Turn on "
             "Log HRV on the watch, and record with a chest strap."
         )
-    series = np.array(intervals, np.float64), np.array(times, np.float64)
-    return interval_contents(source, "FIT", "hrv.time", *series, markers, origin)
+    return stream_contents(source, "FIT", [stream], markers, origin)
+
+
+class _StrapBeats:
+    """The times of the beats that a strap stores while swimming, in ``hr`` messages."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+        """As Unix times."""
+        self._ticks = 0
+        self._epoch: float | None = None
+
+    def add(self, message: Any) -> None:
+        """A message ties the strap's clock to the date, or has its last 12 bits at each beat."""
+        moment = message.get_value("timestamp", fallback=None)
+        packed = message.get_raw_value("event_timestamp_12", fallback=None)
+        if isinstance(packed, tuple) and self._epoch is not None:
+            bits = int.from_bytes(bytes(255 if b is None else b for b in packed), "little")
+            for place in range(len(packed) * 8 // 12):
+                self._ticks += ((bits >> 12 * place) - self._ticks) % _WRAP
+                self.times.append(self._epoch + self._ticks / 1024)
+        elif isinstance(moment, datetime):
+            ticks = message.get_raw_value("event_timestamp", fallback=None)
+            if isinstance(ticks, int):
+                fraction = message.get_value("fractional_timestamp", fallback=None) or 0.0
+                self._ticks, self._epoch = ticks, moment.timestamp() + fraction - ticks / 1024
+                self.times.append(self._epoch + ticks / 1024)
 
 
 def _messages(source: Source) -> Iterator[Any]:

@@ -30,6 +30,8 @@ def recordings_in(folder: Path) -> list[Path]:
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
+        found += [Path(parent, name) for name in folders if name.endswith(".mff")]
+        folders[:] = [name for name in folders if not name.endswith(".mff")]
         paths = [Path(parent, name) for name in names if not name.startswith(".")]
         parts = {part for path in paths if path.suffix == ".hea" for part in _named_in(path)}
         if "BVP.csv" in names:

@@ -66,7 +66,8 @@ def _reader_for(source: Source) -> str:
             return "wfdb_record"
         source.redirect(header)
     if source.path and source.path.is_dir():
-        _refuse(source, signatures.UNREAD_BY_SUFFIX.get(source.suffix))
+        if source.suffix == ".mff":
+            return "mne_formats"
         raise UserError(
             f"{printable(str(source.path), 500)} is a folder. Name one recording in it."
         )
@@ -87,7 +88,7 @@ def _reader_for(source: Source) -> str:
         return "edf"
     if suffix in signatures.MUST_HAVE_SIGNATURE:
         raise source.error(f"it does not begin as a {suffix} file must. Export or copy it again.")
-    if suffix != ".lay" and is_text(source):
+    if is_text(source):
         return "table.reader"
     if _holds_annotations(source):
         return "wfdb_beats"
@@ -111,7 +112,7 @@ def _refuse(source: Source, known: tuple[str, str] | None) -> None:
 
 def _holds_annotations(source: Source) -> bool:
     """WFDB annotations have no signature, and any extension. They end in two zero bytes."""
-    if source.suffix in signatures.ANNOTATION_SUFFIXES and not source.head.startswith(b"ISHNE"):
+    if source.suffix in signatures.ANNOTATION_SUFFIXES:
         return True
     beside = source.path and source.path.with_name(f"{source.stem}.hea").is_file()
     return bool(beside) and (source.head.endswith(b"\0\0") or len(source.head) == HEAD_BYTES)

@@ -9,7 +9,7 @@ import numpy as np
 from streamer.sources.files import isolated
 from streamer.sources.files.arrays import Array, array_contents
 from streamer.sources.files.recording import Contents
-from streamer.sources.files.sampled import array_track, track_contents
+from streamer.sources.files.sampled import array_track, as_cap, track_contents
 from streamer.sources.files.selection import MOST_SIGNALS, Signal
 from streamer.sources.files.source import Source
 
@@ -92,12 +92,12 @@ def _eeglab(source: Source, eeg: Variables) -> Contents:
         for field in ("labels", "type")
     )
     tracks = [
-        array_track(Signal(labels[i], "µV", rate, hints=(types[i] or "EEG",)), samples[i])
+        array_track(Signal(labels[i], "µV", rate, hints=(types[i],)), samples[i])
         for i in range(count)
     ]
     events = zip(*(_listed(eeg.get("event"), field) for field in ("latency", "type")), strict=False)
     markers = [((float(at) - 1) / rate, _text(text)) for at, text in events if np.size(at) == 1]
-    return track_contents(source, "EEGLAB", tracks, markers)
+    return track_contents(source, "EEGLAB", as_cap(tracks), markers)
 
 
 def _eeglab_data_file(source: Source, name: str, count: int, length: int) -> Array:

@@ -1,10 +1,11 @@
-"""BrainVision and FIF files through MNE, a block at a time, and MNE's ``Raw`` objects."""
+"""FIF, GDF, CNT, EGI, Nihon Kohden and Persyst files through MNE, and MNE's ``Raw`` objects."""
 
 import functools
 import re
 import struct
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,23 @@ import numpy as np
 
 from streamer.core.errors import require
 from streamer.sources.files.recording import Contents
-from streamer.sources.files.sampled import Track, track_contents
-from streamer.sources.files.selection import MOST_SIGNALS, Signal
+from streamer.sources.files.sampled import Track, as_cap, track_contents
+from streamer.sources.files.selection import Signal
+from streamer.sources.files.signatures import ANT, EGI, FIF, GDF, NEUROSCAN, NIHON_KOHDEN, PERSYST
 from streamer.sources.files.source import Source
 from streamer.timing.arrays import Floats
 
+_FORMATS: dict[bytes, tuple[str, str, str | None]] = {
+    GDF: ("GDF", "gdf", ".gdf"),
+    NEUROSCAN: ("Neuroscan CNT", "cnt", ".cnt"),
+    ANT: ("ANT CNT", "ant", ".cnt"),
+    EGI: ("EGI", "egi", ".raw"),
+    NIHON_KOHDEN: ("Nihon Kohden", "nihon", None),
+    PERSYST: ("Persyst", "persyst", None),
+}
+"""By its first bytes: a format's name, MNE's name for it, and its extension if it is one file."""
+_MFF = ("EGI MFF", "egi", None)
+_GDF_UNITS = {1e-6: "µV", 1e-3: "mV"}
 _FIFF_UNITS = {107: "V", 112: "T", 201: "T/m", 114: "°C", 110: "S", 3: "s"}
 _TYPES = {
     **dict.fromkeys(("mag", "grad", "ref_meg"), "MEG"),  # "mag" alone is a motion sensor.
@@ -28,45 +41,72 @@ _TAG = struct.Struct(">iIii")
 """A FIF tag's kind, type, size, and the position of the next."""
 
 
+def library() -> Any:
+    return require("mne", extra="formats", purpose="Reading this format")
+
+
 def read(source: Source) -> Contents:
-    mne = require("mne", extra="formats", purpose="Reading BrainVision and FIF files")
-    if source.head.startswith(b"\0"):
+    io = library().io
+    if source.head.startswith(FIF):
         path = source.on_disk(".fif")
         _check_tags(source, path)
-        raw = _call(source, mne.io.read_raw_fif, path, allow_maxshield="yes", verbose="critical")
+        raw = call(source, io.read_raw_fif, path, allow_maxshield="yes", verbose="critical")
         return raw_contents(source, raw, "FIF")
-    if source.path is None or source.path.suffix not in (".vhdr", ".ahdr"):
-        raise source.error("a BrainVision header is read by its path, which must end in .vhdr.")
-    count = re.search(rb"NumberOfChannels\s*=\s*(\d+)", source.head, re.I)
-    if not count or len(count[1]) > 6 or int(count[1]) > MOST_SIGNALS:
-        raise source.error(f"its header must give at most {MOST_SIGNALS} channels. Copy it again.")
-    raw = _call(source, mne.io.read_raw_brainvision, source.path, verbose="critical")
-    if raw.info["meas_date"]:
+    name, reader, suffix = next(
+        (known for start, known in _FORMATS.items() if re.match(start, source.head)), _MFF
+    )
+    if suffix is None and source.path is None:
+        raise source.error(f"a {name} recording has several files, so it is read by its path.")
+    named = source.on_disk(suffix) if suffix else source.path
+    raw = call(source, getattr(io, f"read_raw_{reader}"), named, what=name, verbose="critical")
+    units = None
+    if name == "GDF":  # MNE calls every unit volts, and resamples the slower channels.
+        header = raw._raw_extras[0]
+        units = [(_GDF_UNITS.get(scale, ""), scale) for scale in header["units"]]
+        counts = header["n_samps"][header["sel"]]
+        if counts.min() < counts.max():
+            raise source.error("its channels differ in their rates. Export it as EDF.")
+    if reader == "egi":  # Its events are annotations, and channels too.
+        raw.pick([row for row, type_ in enumerate(raw.get_channel_types()) if type_ != "stim"])
+    if name == "Neuroscan CNT":  # Its date may have the day or the month first.
+        raw.set_meas_date(None)
+    elif name == "EGI" and (began := raw.info["meas_date"]):  # MNE takes this machine's zone.
+        raw.set_meas_date(began.astimezone().replace(tzinfo=UTC))
+    if raw.info["meas_date"] and name not in ("EGI MFF", "ANT CNT"):
         source.note_no_zone()
-    return raw_contents(source, raw, "BrainVision", in_file_units=True)
+    return raw_contents(source, raw, name, units, typed=False)
 
 
 def raw_contents(
-    source: Source, raw: Any, format_name: str, in_file_units: bool = False
+    source: Source,
+    raw: Any,
+    format_name: str,
+    units: Sequence[tuple[str, float]] | None = None,
+    typed: bool = True,
 ) -> Contents:
-    """The contents of a ``Raw``: in MNE's volts, or `in_file_units` as BrainVision states them."""
+    """The contents of a ``Raw``, read a block at a time.
+
+    Values are in MNE's volts, or in each channel's own unit if `units` gives it with MNE's factor.
+    Unless the format is `typed`, MNE calls a channel EEG only for want of another type.
+    """
     rate = float(raw.info["sfreq"])
 
     @functools.lru_cache(maxsize=1)
     def block(start: int, stop: int) -> Any:  # The channels are stored together.
-        return _call(source, raw.get_data, start=start, stop=stop, verbose="critical")
+        return call(source, raw.get_data, start=start, stop=stop, verbose="critical")
 
     def part(row: int, scale: float, start: int, stop: int) -> Floats:
         with np.errstate(all="ignore"):
             return np.array(np.real(block(start, stop)[row]), np.float64) / scale
 
     tracks = []
-    types = _call(source, raw.get_channel_types)
+    types = call(source, raw.get_channel_types)
     for row, (channel, type_) in enumerate(zip(raw.info["chs"], types, strict=True)):
         name, unit, scale = channel["ch_name"], _FIFF_UNITS.get(channel["unit"], ""), 1.0
-        if in_file_units:
-            unit, scale = raw._orig_units.get(name, "").replace("n/a", ""), channel["range"]
-        signal = Signal(name, unit, rate, hints=(_TYPES.get(type_, type_),))
+        if units:
+            unit, scale = units[row]
+        hint = "" if type_ == "eeg" and not typed else _TYPES.get(type_, type_)
+        signal = Signal(name, unit, rate, hints=(hint,))
         tracks.append(Track(signal, int(raw.n_times), functools.partial(part, row, scale)))
     notes = raw.annotations
     markers = [
@@ -75,10 +115,12 @@ def raw_contents(
     ]
     began = raw.info["meas_date"]
     origin = began.timestamp() + raw.first_time if began else None
-    return track_contents(source, format_name, tracks, markers, origin)
+    return track_contents(source, format_name, tracks if typed else as_cap(tracks), markers, origin)
 
 
-def _call(source: Source, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+def call(
+    source: Source, function: Callable[..., Any], *arguments: Any, what: str = "", **keywords: Any
+) -> Any:
     """Call MNE, which raises exceptions of any type for a damaged file."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -87,9 +129,11 @@ def _call(source: Source, function: Callable[..., Any], *arguments: Any, **keywo
         absent = Path(error.filename).name if error.filename else f"another file ({error})"
         raise source.error(f"the recording needs {absent}. Put it in the same folder.") from None
     except Exception as error:
+        if needed := re.search(r"pip install '?(\w+)", str(error)):
+            raise source.error(f"MNE reads it with {needed[1]}: pip install {needed[1]}") from None
         cause = str(error)[:200] or "its header contradicts itself"
         raise source.error(
-            f"not a readable continuous recording ({cause}). Save or copy it again."
+            f"not a readable continuous {what} recording ({cause}). Save or copy it again."
         ) from None
 
 

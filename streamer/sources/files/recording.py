@@ -55,6 +55,7 @@ class Recording:
         """Yield the recording, once, in pieces of at most `seconds` and about `beats` beats."""
         try:
             for block in self._contents.blocks:
+                block = [event for event in block if isinstance(event, Chunk) or event.text]
                 if not block:
                     continue
                 before, after = self.progress or 0.0, self._source.share_read

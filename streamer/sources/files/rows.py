@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from streamer.core.events import Chunk
 from streamer.core.units import likely_interval_unit, seconds_per
 from streamer.measures.kinds import SLOWEST_WAVEFORM
+from streamer.sources.files.marked_beats import MarkedBeats
 from streamer.sources.files.recording import Piece
 from streamer.sources.files.selection import Selection, Signal
 from streamer.sources.files.source import Source
@@ -26,7 +27,7 @@ _OTHER_CLOCK = 0.05
 """The user is told if the stamps' rate differs from the stated rate by more than this share."""
 _LONGEST_RECORDING = 1e7
 """In seconds. Beat times above it are a calendar's, and do not count from the start."""
-_FASTEST_BEATS = 3.5
+FASTEST_BEATS = 3.5
 """In beats a second. Rows that keep up a faster pace are not one for each beat."""
 
 
@@ -103,6 +104,12 @@ class RowTimer:
             for i, signal in signals.items()
             if signal.left_out == TRIGGER
         }
+        self._marked = {
+            i: MarkedBeats(channel, signals[i].flags_beats)
+            for i, channel in self._channels.items()
+            if channel.kind == "rr" and (signals[i].zero_between_beats or signals[i].flags_beats)
+        }
+        self._begun: set[int] = set()
         self._tick = signals[0].tick if 0 in signals else None
         if self._tick:
             head = next(_beat_times_as_intervals([head], self._tick))
@@ -121,7 +128,8 @@ class RowTimer:
             use = "they only show the gaps" if pace.steady else "they are not used"
             source.note(f"The time stamps give {pace.nominal:g} Hz, not {rate:g} Hz: {use}.")
             pace, self._stamped = (pace, True) if pace.steady else (None, False)
-        self._intervals = None if rate else self._interval_column(signals)
+        timed = rate or (self._marked and self._stamped)
+        self._intervals = None if timed else self._interval_column(signals)
         self._mender = StampMender(pace, wrap)
         stamps = StampMender(pace, wrap).push(head.stamps)[0] if head.stamps is not None else None
         stamps = stamps if self._stamped else None
@@ -145,12 +153,14 @@ class RowTimer:
     def _check_beats(self, head: Rows, rows_a_second: float | None) -> None:
         for i, channel in self._channels.items():
             values = head.values[i]
+            if i in self._sparse or i in self._marked:
+                continue
             if channel.kind == "rr" and only_rises(values) and values[-1] / 10 > values[0]:
                 raise self._source.error(
                     f"{channel.name} only ever rises, so it holds the times of beats, not their "
                     "intervals. Save the differences, or name another column with --channel."
                 )
-            too_fast = rows_a_second and rows_a_second >= _FASTEST_BEATS and i not in self._sparse
+            too_fast = rows_a_second and rows_a_second >= FASTEST_BEATS
             if channel.kind in ("rr", "sbp", "dbp") and too_fast:
                 self._source.note(
                     f"{channel.name} has {rows_a_second:.3g} values a second. Each is read as a "
@@ -233,7 +243,9 @@ class RowTimer:
             times, lost = self._beats.place(count, rows.stamps, self._seconds(rows))
             lost = np.maximum(lost, resets)
         for i, channel in self._channels.items():
-            if not channel.rate:
+            if i in self._marked:
+                events += self._marked[i].chunks(rows.values[i][:count], times)
+            elif not channel.rate:
                 events += self._series(i, rows.values[i][:count], times, lost)
         marks = [(row, text) for row, text in rows.marks if row < count]
         for i, decoder in self._triggers.items():
@@ -263,6 +275,9 @@ class RowTimer:
         if i in self._sparse:
             present = np.isfinite(values)
             values, times = values[present], times[present]
+        if i not in self._begun and channel.kind == "rr" and len(values) and values[0] == 0:
+            values, times, lost = values[1:], times[1:], lost[1:]  # No beat came before the first.
+        self._begun.add(i)
         if len(values):
             for start, stop in pairwise(sorted({0, *np.flatnonzero(lost).tolist(), len(values)})):
                 t = float(times[start])

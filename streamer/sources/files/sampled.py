@@ -1,19 +1,19 @@
 """Signals that are evenly sampled, each at its own rate: what the binary formats hold."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from streamer.core.events import Chunk
-from streamer.core.units import likely_interval_unit, seconds_per
+from streamer.core.units import likely_interval_unit
 from streamer.measures.kinds import WAVEFORMS, words_of
 from streamer.sources.classification import named_kind
 from streamer.sources.files import bids
 from streamer.sources.files.identify import HEAD_VALUES, identify
+from streamer.sources.files.marked_beats import MarkedBeats
 from streamer.sources.files.options import is_rate
 from streamer.sources.files.recording import BLOCK_SAMPLES, Contents, Piece
 from streamer.sources.files.selection import Selection, Signal, typical_value
@@ -21,7 +21,6 @@ from streamer.sources.files.source import Source
 from streamer.sources.housekeeping import TRIGGER
 from streamer.sources.triggers import TriggerDecoder
 from streamer.timing.arrays import Floats
-from streamer.timing.file_beats import FileBeatTimer
 
 
 class SampledSignals:
@@ -44,7 +43,11 @@ class SampledSignals:
             i: TriggerDecoder("Trigger" if len(triggers) == 1 else signal.name, signal.head)
             for i, signal in triggers.items()
         }
-        self._beats: dict[int, FileBeatTimer] = {}
+        self._beats = {
+            i: MarkedBeats(channel)
+            for i, channel in selection.channels.items()
+            if self._signals[i].zero_between_beats and not channel.rate
+        }
         self.wanted = sorted({*selection.channels, *triggers})
 
     def events(self, index: int, samples: Floats, t: float, missing: int = 0) -> Piece:
@@ -54,25 +57,12 @@ class SampledSignals:
         if decoder := self._triggers.get(index):
             marks = decoder.push(samples)
             events += [self.selection.marker(t + row / signal.rate, text) for row, text in marks]
-        if channel := self.selection.channels.get(index):
-            if signal.zero_between_beats and not channel.rate:
-                events += self._intervals(index, samples, t, signal.rate)
+        if index in self.selection.channels:
+            if beats := self._beats.get(index):
+                events += beats.chunks(samples, t + np.arange(len(samples)) / signal.rate)
             else:
                 events.append(self.selection.chunk(index, samples, t, missing))
         return events
-
-    def _intervals(self, index: int, samples: Floats, t: float, rate: float) -> Iterator[Chunk]:
-        rows = np.flatnonzero(samples >= 1)
-        if not len(rows):
-            return
-        channel, values, stamps = self.selection.channels[index], samples[rows], t + rows / rate
-        seconds = values * (seconds_per(channel.unit) or 1e-3)
-        if index not in self._beats:
-            self._beats[index] = FileBeatTimer(stamps, seconds)
-        times, lost = self._beats[index].place(len(rows), stamps, seconds)
-        for start, stop in pairwise(sorted({0, *np.flatnonzero(lost).tolist(), len(rows)})):
-            part = slice(start, stop)
-            yield Chunk(channel, values[part], float(times[start]), times[part], int(lost[start]))
 
 
 def _as_sampled(stated: Signal, signal: Signal) -> Signal:
@@ -87,6 +77,20 @@ def _as_sampled(stated: Signal, signal: Signal) -> Signal:
         if in_ms and len(beats) < 0.8 * len(signal.head):
             return replace(signal, kind="rr", typical=typical, zero_between_beats=True, left_out="")
     return signal if signal.kind in WAVEFORMS else replace(signal, kind=None)
+
+
+def as_cap(tracks: Sequence["Track"]) -> list["Track"]:
+    """An EEG format's channels, which have no types. Without a standard name, numbers must do."""
+    if any(named_kind(track.signal.name, track.signal.rate) == "eeg" for track in tracks):
+        return list(tracks)
+    return [
+        track._replace(signal=replace(signal, hints=("EEG",)))
+        if (signal := track.signal).unit.endswith("V")
+        and re.search(r"\d|^$", signal.name)
+        and not any(signal.hints)
+        else track
+        for track in tracks
+    ]
 
 
 class Track(NamedTuple):

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from algorithms.heart import LOWEST_RATE
 from streamer.core.events import Channel, Chunk
 from streamer.core.records import Marker
 from streamer.core.units import INTERVAL_UNITS, likely_interval_unit, seconds_per
-from streamer.measures.kinds import BARE, WAVEFORMS, Kind
+from streamer.measures.kinds import BARE, KINDS, WAVEFORMS, Kind
 from streamer.sources.classification import named_kind
+from streamer.sources.files.behaviour import pulse_cycle
 from streamer.sources.files.options import is_rate
 from streamer.sources.files.source import Source, printable
 from streamer.sources.housekeeping import TRIGGER, left_out_line
@@ -47,8 +49,19 @@ class Signal:
     """If its values are the times of beats, the seconds in their unit."""
     zero_between_beats: bool = False
     """It is sampled evenly, and holds an interval at each beat."""
-    needs_rate: bool = False
-    """It looks like a waveform, and the file gives it no times."""
+    flags_beats: bool = False
+    """It is sampled evenly, and is 1 at each beat."""
+    doubt: str = ""
+    """Why it is refused, with the remedy, unless the user gives its kind."""
+
+    @property
+    def first_values(self) -> NDArray[np.float64]:
+        return np.empty(0) if self.head is None else self.head
+
+    def rate_hint(self, cycle: float | None = None) -> str:
+        """The rate that its pulse suggests, as words to follow ``--rate HZ``."""
+        cycle = cycle or pulse_cycle(self.first_values)
+        return f" (about {cycle * 1.2:.0f} if the heart beats 72 times a minute)" if cycle else ""
 
     def named_kind(self) -> Kind | None:
         """Its kind if that is known, or until it is identified the one that its name gives."""
@@ -88,6 +101,12 @@ class Selection:
         self.time_scale = self._time_scale()
         """Seconds for each second of the file: 1, unless --rate overrules its rate."""
         self._note_unrecognised()
+        for channel in self.channels.values():
+            if KINDS[channel.kind].detector and channel.rate and channel.rate < LOWEST_RATE:
+                source.note(
+                    f"{channel.name} gives no beats: at {channel.rate:g} Hz they cannot be timed. "
+                    f"That takes {LOWEST_RATE:g} Hz or more."
+                )
 
     def chunk(self, index: int, samples: NDArray[np.float64], t: float, missing: int = 0) -> Chunk:
         """Evenly spaced samples, which --kind may have made a series."""
@@ -171,12 +190,8 @@ class Selection:
                 "ms: read as a bare series. --kind rr with --unit overrules that."
             )
             return "series"
-        if not kind and signal.needs_rate:
-            raise self._source.error(
-                f"{signal.name} looks like a waveform, but the file gives no sample rate or times. "
-                "Pass --rate HZ and --kind; or --kind rr for intervals, or --kind series for "
-                "values without a rate."
-            )
+        if signal.doubt:
+            raise self._source.error(signal.doubt)
         return kind or ("signal" if signal.rate or self._options.rate else "series")
 
     def _channel(self, signal: Signal, kind: Kind) -> Channel:
@@ -184,14 +199,14 @@ class Selection:
         if kind in WAVEFORMS and rate is None:
             raise self._source.error(
                 f"{signal.name} is a waveform ({kind}), but the file gives no steady sample rate. "
-                "Pass --rate HZ, or --kind series for values without a rate."
+                f"Pass --rate HZ{signal.rate_hint()}, or --kind series for values without a rate."
             )
         if signal.rate is not None and not is_rate(signal.rate):
             raise self._source.error(
                 f"{signal.name} has the impossible rate {signal.rate:g} Hz. Export the file again."
             )
         rate = rate and rate / signal.stride
-        given = "" if signal.tick else printable(self._options.unit or "")
+        given = "" if signal.tick or signal.flags_beats else printable(self._options.unit or "")
         if kind == "rr":
             unit = self._interval_unit(signal, given)
         else:  # If the file also has intervals, a --unit of time applies only to those.
@@ -229,7 +244,7 @@ class Selection:
 
     def _time_scale(self) -> float:
         given = self._options.rate
-        counts_samples = any(signal.tick for signal in self._signals)
+        counts_samples = any(signal.tick or signal.flags_beats for signal in self._signals)
         if given and not counts_samples and not any(c.rate for c in self.channels.values()):
             self._source.note("--rate is not used: a beat series has no sample rate.")
         rates = {self._signals[i].rate for i, channel in self.channels.items() if channel.rate}

@@ -110,11 +110,15 @@ class Source:
         if self._plain and self.path and self.path.name.endswith(suffix):
             return self.path.absolute()
         if self._copy is None:
-            folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-            self._copy = Path(self._open.enter_context(folder), f"copy{suffix}")
+            self._copy = self.scratch_folder() / f"copy{suffix}"
             with self._copy.open("wb") as copy:
                 shutil.copyfileobj(self.stream, copy)
         return self._copy
+
+    def scratch_folder(self) -> Path:
+        """A new, empty folder, which lasts until the file is closed."""
+        folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        return Path(self._open.enter_context(folder))
 
     def redirect(self, path: Path) -> None:
         """Read the header at `path`, in place of the data file that the user named."""

@@ -1,7 +1,5 @@
 """Excel and OpenDocument spreadsheets, through python-calamine. A sheet is read as a table."""
 
-import io
-from dataclasses import replace
 from datetime import datetime, time, timedelta
 from typing import Any
 
@@ -19,12 +17,10 @@ def read(source: Source) -> Contents:
     rows = _chosen(source, sheets)
     lines = ("\t".join(map(_text, row)) or '""' for row in rows)  # A blank line would be no gap.
     text = "\n".join([*lines, ""]).encode("utf-8", "replace")
-    source.head, source.stream = text[:1000], io.BytesIO(text)
     # Numbers are written with points here. Those that were typed as text may have commas.
     typed = any(isinstance(cell, str) and "," in cell for row in rows[-100:] for cell in row)
     decimal = source.options.decimal if typed else "."
-    source.options = replace(source.options, encoding="utf-8", separator="tab", decimal=decimal)
-    return replace(reader.read(source), format="spreadsheet")
+    return reader.read_converted(source, "spreadsheet", text, decimal)
 
 
 def _chosen(source: Source, sheets: dict[str, Sheet]) -> Sheet:

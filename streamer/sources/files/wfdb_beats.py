@@ -3,19 +3,18 @@
 import re
 import warnings
 from dataclasses import replace
-from datetime import UTC
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import wfdb
 from wfdb.io.annotation import is_qrs, proc_ann_bytes
 
-from streamer.sources.files.intervals import interval_contents
+from streamer.sources.files import wfdb_header
 from streamer.sources.files.options import is_rate
 from streamer.sources.files.recording import Contents
 from streamer.sources.files.signatures import ANNOTATION_SUFFIXES
 from streamer.sources.files.source import Source
+from streamer.sources.files.streams import interval_stream, stream_contents
 
 _BEAT_CODES = np.flatnonzero(is_qrs)
 _RESOLUTION = re.compile(r"## time resolution: (\d+\.?\d*)")
@@ -47,20 +46,17 @@ def read(source: Source) -> Contents:
     beats = np.unique(np.array(samples, np.int64)[np.isin(codes, _BEAT_CODES) & (times >= 0)])
     if len(beats) < 2:
         raise source.error("it labels no beats. Name the record, or a file of beat annotations.")
-    markers = [
-        (float(t), text)
-        for t, note in zip(times, notes, strict=False)
-        if (text := (note or "").strip("\0 ")) and not text.startswith("## ")
-    ]
-    origin = None
-    if header and header.base_date and header.base_time is not None:
-        origin = header.base_datetime.replace(tzinfo=UTC).timestamp()
-        source.note_no_zone()
+    markers, defining = [], False
+    for t, code, note in zip(times.tolist(), codes, notes, strict=False):
+        text = (note or "").strip("\0 ")
+        if text.startswith("## "):
+            defining = text.endswith("type definitions")
+        elif not defining and (code not in _BEAT_CODES or text.startswith("(")):
+            markers.append((t, text))  # A note on a beat is no event, unless it names a rhythm.
     source.options = replace(source.options, rate=None)  # It has been used.
-    intervals = np.diff(beats) / rate
-    return interval_contents(
-        source, "WFDB annotations", "rr", intervals, beats[1:] / rate, markers, origin
-    )
+    stream = interval_stream("rr", np.diff(beats) / rate, beats[1:] / rate)
+    origin = header and wfdb_header.origin(source, header)
+    return stream_contents(source, "WFDB annotations", [stream], markers, origin)
 
 
 def read_beside_header(source: Source) -> Contents:
@@ -83,10 +79,4 @@ def _beside(header: Path) -> list[Path]:
 def _header(source: Source) -> Any:
     if source.path is None or not (path := source.path.with_name(f"{source.stem}.hea")).is_file():
         return None
-    if "::" in str(path.absolute()):  # wfdb would take it for a chain of URLs.
-        raise source.error("a WFDB path cannot contain '::'. Rename the folder.")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return wfdb.rdheader(str(path.absolute().with_suffix("")))
-    except Exception as error:
-        raise source.error(f"{path.name} is not a readable header ({error}). Mend it.") from None
+    return wfdb_header.read(source, path.absolute().with_suffix(""))[1]

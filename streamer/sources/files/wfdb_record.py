@@ -1,16 +1,14 @@
 """WFDB records: each signal at its own rate, one segment after another."""
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import wfdb
 
-from streamer.sources.files import wfdb_beats
+from streamer.sources.files import wfdb_beats, wfdb_header
 from streamer.sources.files.recording import BLOCK_SAMPLES, Contents, Piece
 from streamer.sources.files.sampled import SampledSignals
 from streamer.sources.files.selection import Signal
@@ -34,21 +32,22 @@ class _Segment:
 def read(source: Source) -> Contents:
     assert source.path
     path = source.path.absolute().with_suffix("")
-    if "::" in str(path):  # wfdb would take it for a chain of URLs.
-        raise source.error("a WFDB path cannot contain '::'. Rename the folder.")
     if source.path.suffix != ".hea" and not source.path.with_suffix(".hea").exists():
         raise source.error("a WFDB header must end in .hea, in small letters. Rename it.")
     with source.path.open("rb") as file:
         top = file.read(256)
     if not top.strip() or b"\0" in top:
         raise source.error("its header is empty, or not plain text. Save it again as ASCII.")
-    header = _call(source, wfdb.rdheader, path)
+    readable, header = wfdb_header.read(source, path)
     if not header.fs or header.fs <= 0:
         raise source.error("its header gives no sample rate. Mend its first line.")
     several = isinstance(header, wfdb.MultiRecord)
     if not header.n_sig:
         return wfdb_beats.read_beside_header(source)
-    segments = _segments(source, path, header) if several else [_segment(source, path, header, 0)]
+    if several:
+        segments = _segments(source, path, header)
+    else:
+        segments = [_segment(source, readable, header, 0)]
     # The first segment names every signal. In a variable layout it holds no samples.
     signals = _signals(segments[0].header, header.fs) if segments else []
     by_name = several and header.layout == "variable"
@@ -59,29 +58,13 @@ def read(source: Source) -> Contents:
     frames = max(segment.start + segment.length for segment in segments)
     if not frames:
         raise source.error("it holds no samples. Copy the record again.")
-    origin = None
-    if header.base_date and header.base_time is not None:
-        origin = header.base_datetime.replace(tzinfo=UTC).timestamp()
-        source.note_no_zone()
     return Contents(
         f"WFDB, {len(segments) - by_name} segments" if several else "WFDB",
         list(selection.channels.values()),
         _blocks(source, sampled, signals, segments, header.fs, by_name),
-        origin,
+        wfdb_header.origin(source, header),
         frames / header.fs * selection.time_scale,
     )
-
-
-def _call(source: Source, function: Callable[..., Any], path: Path, **arguments: Any) -> Any:
-    """Call wfdb, which raises exceptions of any type for a damaged record."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return function(str(path), **arguments)
-    except FileNotFoundError as error:
-        absent = Path(error.filename or path).name
-        raise source.error(f"the record needs {absent}. Put it in the same folder.") from None
-    except Exception as error:
-        raise source.error(f"not a readable WFDB record ({error}). Copy it again.") from None
 
 
 def _signals(header: Any, frame_rate: float) -> list[Signal]:
@@ -101,10 +84,10 @@ def _segments(source: Source, path: Path, header: Any) -> list[_Segment]:
     segments, start = [], 0
     for name, length in zip(header.seg_name, header.seg_len, strict=True):
         if name != "~":  # A tilde is a gap.
-            part = _call(source, wfdb.rdheader, path.parent / name)
+            readable, part = wfdb_header.read(source, path.parent / name)
             if isinstance(part, wfdb.MultiRecord):
                 raise source.error(f"its segment {name} has segments itself. Name that record.")
-            segment = _Segment(path.parent / name, part, start, 0)
+            segment = _Segment(readable, part, start, 0)
             segments.append(
                 _segment(source, segment.path, part, start, length) if length else segment
             )
@@ -189,7 +172,7 @@ def _frames(
         step = segment.length
     for first in range(0, segment.length, step):
         last = min(first + step, segment.length)
-        record = _call(
+        record = wfdb_header.call(
             source,
             wfdb.rdrecord,
             segment.path,

@@ -15,15 +15,17 @@ import pyxdf
 from streamer.measures.kinds import SLOWEST_WAVEFORM, WAVEFORMS
 from streamer.sources.files.identify import HEAD_VALUES, identify
 from streamer.sources.files.options import is_rate
-from streamer.sources.files.recording import Contents, Piece
-from streamer.sources.files.rows import Rows, RowTimer
-from streamer.sources.files.selection import MOST_SIGNALS, Selection, Signal, typical_value
+from streamer.sources.files.recording import Contents
+from streamer.sources.files.rows import Rows
+from streamer.sources.files.selection import MOST_SIGNALS, Signal, typical_value
 from streamer.sources.files.source import Source
+from streamer.sources.files.streams import Stream, stream_contents
 from streamer.sources.housekeeping import TRIGGER, by_words
 from streamer.timing.arrays import Floats
 from streamer.timing.rate import RATE_TOLERANCE, estimate_rate
 
 _HEADER, _SAMPLES = 2, 3
+_FLOAT_COUNT = re.compile(rb"(_count>\s*\d+)\.0*(?=\s*</(?:sample|channel)_count>)")
 _FASTEST_BEATS = 2.0
 """In Hz. Some senders declare a rate of about 1 Hz for a stream of beats."""
 
@@ -39,39 +41,26 @@ class _Stream:
 
 def read(source: Source) -> Contents:
     streams, header = _load(source)
-    signals: list[Signal] = []
-    places: list[tuple[_Stream, int]] = []
-    markers: list[_Stream] = []
+    described: list[Stream] = []
+    markers: list[tuple[float, str]] = []
     for stream in streams:
-        described = [] if isinstance(stream.values, list) else _signals(source, stream)
+        signals = [] if isinstance(stream.values, list) else _signals(source, stream)
         is_marker = by_words(_field(stream.info, "type")) == TRIGGER
-        sparse = is_marker and not any(s.rate or s.named_kind() for s in described)
-        if not described or sparse:
-            markers.append(stream)
-            described = [replace(s, left_out="read as markers") for s in described]
-        signals += described
-        places += [(stream, column) for column in range(len(described))]
-    shared = {name for name, count in Counter(s.name for s in signals).items() if count > 1}
-    for i, (signal, (stream, _)) in enumerate(zip(signals, places, strict=True)):
-        if signal.name in shared and signal.name != stream.name:
-            signals[i] = replace(signal, name=f"{stream.name} {signal.name}")
-    selection = Selection(source, signals)
-    zero = min(float(stream.stamps[0]) for stream in streams)
-    events: Piece = [
-        selection.marker(t - zero, " ".join(c if isinstance(c, str) else f"{c:.10g}" for c in row))
-        for stream in markers
-        for t, row in zip(stream.stamps.tolist(), stream.values, strict=True)
-    ]
-    for stream in streams:
-        own = {i: column for i, (owner, column) in enumerate(places) if owner is stream}
-        if any(i in selection.channels or signals[i].left_out == TRIGGER for i in own):
-            values = {i: _column(stream, column) for i, column in own.items()}
-            rows = Rows(len(stream.stamps), values, stream.stamps)
-            timer = RowTimer(source, selection, {i: signals[i] for i in own}, rows, zero=zero)
-            events += [event for block in timer.blocks([rows]) for event in block]
-    seconds = max(float(stream.stamps.max()) for stream in streams) - zero
-    channels = list(selection.channels.values())
-    return Contents("XDF", channels, iter([events]), _origin(header), seconds)
+        if not signals or (is_marker and not any(s.rate or s.named_kind() for s in signals)):
+            markers += [
+                (t, " ".join(cell if isinstance(cell, str) else f"{cell:.10g}" for cell in row))
+                for t, row in zip(stream.stamps.tolist(), stream.values, strict=True)
+            ]
+            signals = [replace(signal, left_out="read as markers") for signal in signals]
+        values = {column: _column(stream, column) for column in range(len(signals))}
+        described.append(Stream(signals, Rows(len(stream.stamps), values, stream.stamps)))
+    names = Counter(signal.name for signals, _ in described for signal in signals)
+    for stream, (signals, _) in zip(streams, described, strict=True):
+        for i, signal in enumerate(signals):
+            if names[signal.name] > 1 and signal.name != stream.name:
+                signals[i] = replace(signal, name=f"{stream.name} {signal.name}")
+    zero = min((float(stream.stamps[0]) for stream in streams), default=0.0)
+    return stream_contents(source, "XDF", described, markers, _origin(header), zero)
 
 
 def _column(stream: _Stream, column: int) -> Floats:
@@ -162,13 +151,15 @@ def _load(source: Source) -> tuple[list[_Stream], Any]:
     if (intact := _intact_length(file, size)) < size:
         source.cut_short(f"only {intact:,} of its {size:,} bytes are whole chunks")
     file.seek(0)
+    # Some senders write a count as 3900.0. Spaces keep the chunk's length.
+    content = _FLOAT_COUNT.sub(lambda found: found[1].ljust(len(found[0])), file.read(intact))
     logger, errors = logging.getLogger("pyxdf"), _ErrorCounter()
     propagate, logger.propagate = logger.propagate, False
     logger.addHandler(errors)
     try:
         with warnings.catch_warnings(action="ignore"):
             # Its dejittering would hide short dropouts.
-            found, header = pyxdf.load_xdf(io.BytesIO(file.read(intact)), dejitter_timestamps=False)
+            found, header = pyxdf.load_xdf(io.BytesIO(content), dejitter_timestamps=False)
     except Exception as error:  # pyxdf answers damage with exceptions of any type.
         raise source.error(f"not a readable XDF file ({error}). Copy it again.") from None
     finally:
@@ -200,7 +191,9 @@ def _intact_length(file: IO[bytes], size: int) -> int:
             break
         tag, stream = int.from_bytes(file.read(2), "little"), file.read(4)
         if tag == _HEADER:
-            count = re.search(rb"<channel_count>\s*(\d{1,9})\s*<", file.read(max(0, length - 6)))
+            count = re.search(
+                rb"<channel_count>\s*(\d{1,9})[\s.0]*<", file.read(max(0, length - 6))
+            )
             widths[stream] = int(count[1]) if count else 0
             if not count or widths[stream] > MOST_SIGNALS:
                 break

@@ -57,6 +57,16 @@ def evident_decimal_mark(cells: Sequence[str]) -> str | None:
     return marks.most_common(1)[0][0] if marks else None
 
 
+def _mark_by_size(cells: Sequence[str]) -> str | None:
+    """The mark of 672.222 is decimal, if it stands among whole numbers such as 700."""
+    wholes = [int(cell) for cell in cells if re.fullmatch(r"\s*-?\d{3}\s*", cell)]
+    for mark, grouped in _GROUPED.items() if wholes else ():
+        fronts = [int(c.partition(mark)[0]) for c in cells if grouped.fullmatch(c.strip())]
+        if fronts and np.median(np.abs(fronts)) > np.median(np.abs(wholes)) / 10:
+            return mark
+    return None
+
+
 class Numbers:
     """Reads one column. What is no number becomes NaN, and the user is told."""
 
@@ -64,6 +74,7 @@ class Numbers:
         """`mark` is the decimal mark of the file's other columns."""
         self._source, self._name = source, name
         self._mark = source.options.decimal or evident_decimal_mark(head) or mark
+        self._mark = self._mark or _mark_by_size(head[:2000])
         units = [match[2] for cell in head[:50] if (match := _NUMBER.fullmatch(cell.strip()))]
         self.unit: str = Counter(units).most_common(1)[0][0] or "" if units else ""
         """Typed beside each number."""

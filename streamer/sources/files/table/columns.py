@@ -1,22 +1,24 @@
 """Settles what each column of a table is, from its name, its first cells and the layout."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
+from streamer.sources.classification import named_kind
 from streamer.sources.files.identify import identify
 from streamer.sources.files.selection import Signal, listed
 from streamer.sources.files.source import Source
+from streamer.sources.files.table import long
 from streamer.sources.files.table.cells import Numbers, evident_decimal_mark, is_absent, is_number
-from streamer.sources.files.table.clock import rises
+from streamer.sources.files.table.clock import Clock, clock_among, number_clock, rises
 from streamer.sources.files.table.layout import ColumnRule, Layout, Preamble, Role
 from streamer.sources.files.table.names import (
     CONDITION_NAME,
     COUNTER_NAME,
-    KEY_NAME,
     MARKER_NAME,
     TIME_NAME,
     spelt,
@@ -74,12 +76,20 @@ class Columns:
     """Sorts a table's columns into time, markers and values, from its first block of rows."""
 
     def __init__(
-        self, source: Source, shape: Shape, layout: Layout, preamble: Preamble, head: Cells
+        self,
+        source: Source,
+        shape: Shape,
+        layout: Layout,
+        preamble: Preamble,
+        head: Cells,
+        complete: bool,
     ) -> None:
+        """The `head` is `complete` if no rows follow it."""
         self._source, self._head = source, head
         columns = _named(shape, layout, preamble)
         self.unnamed = not any(column.title for column in columns)
         self.markers: list[Column] = []
+        self._texts: list[Column] = []
         mark = evident_decimal_mark([cell for cells in head.columns for cell in cells[:200]])
         if "," in (source.options.decimal, mark):
             source.note("Commas are read as decimal marks.")
@@ -92,7 +102,14 @@ class Columns:
         rest = [c for c in columns if c.numbers and not any(c is time for time in self.times)]
         self.counter = next((c for c in rest if c.role == "counter"), None)
         self.unreliable = next((c for c in rest if c.role == "unreliable"), None)
-        self.values = [column for column in rest if column is not self.unreliable]
+        self.key = None if layout.name else self._key_column(rest, complete)
+        """In a long table, the column that names each row's quantity."""
+        self.markers = [column for column in self.markers if column is not self.key]
+        for column in self._texts:
+            if column is not self.key:
+                example = _present(head.columns[column.index], 1)[0][:30]
+                source.note(f"Left out (text, such as {example!r}): {column.name}.")
+        self.values = [c for c in rest if c is not self.unreliable and c is not self.key]
         """Those that can be read as signals, as `signals` describes them."""
         self.signals = [
             replace(signal, left_out=self._reason_to_leave(column, signal, len(self.values)))
@@ -106,11 +123,52 @@ class Columns:
                 "Check the export, or pass --separator or --time-column none."
             )
 
+        self.clock = self._clock(preamble.rate, search=not layout.name)
+
+    def _key_column(self, numeric: list[Column], complete: bool) -> Column | None:
+        keys = self._texts + self.markers + [c for c in numeric if long.KEY_NAME.fullmatch(c.name)]
+        values = [c for c in numeric if not (long.KEY_NAME.fullmatch(c.name) or rises(c.head))]
+        if not values or any(column.signal().named_kind() for column in values):
+            return None
+        stamps, cells = self.time.head if self.time else None, self._head.columns
+        keys = [
+            c
+            for c in keys
+            if not (c.name.lower().startswith("unit") or CONDITION_NAME.fullmatch(c.name))
+            and long.names_quantities(c.name, cells[c.index], values[-1].head, stamps, complete)
+        ]
+        return max(keys, key=lambda column: len(set(cells[column.index])), default=None)
+
+    def _clock(self, rate: float | None, search: bool) -> Clock:
+        """With `search`, a table that names no time column may get one from among its values."""
+        time, signals = self.time, self.signals
+        if time and time.stamps:
+            time.stamps.report()
+            return Clock(epoch=0.0 if time.stamps.dated else None)
+        rows: slice | np.ndarray = slice(None)
+        if self.key:  # The clock is tried against one quantity, the most frequent.
+            keys = self._head.columns[self.key.index]
+            most = Counter(keys).most_common(1)[0][0]
+            rows, kind = np.array(keys) == most, named_kind(most, None)
+            signals = [
+                replace(s, head=s.first_values[rows], kind=None if s.left_out else kind)
+                for s in signals
+            ]
+        if time:
+            column = replace(time.signal(), head=time.head[rows])
+            return number_clock(self._source, column, signals, rate) or Clock()
+        if not (found := search and clock_among(self._source, signals, rate)):
+            return Clock()
+        self.time = self.values.pop(found[0])
+        del self.signals[found[0]]
+        return found[1]
+
     def _read_head(self, column: Column, columns: list[Column], mark: str | None) -> bool:
         """Whether the column holds numbers or stamps."""
         cells = self._head.columns[column.index]
         present = _present(cells)
         numbers, stamps = (sum(map(test, present)) for test in (is_number, is_stamp))
+        long.refuse_several_subjects(self._source, column.name, cells)
         if self._holds_labels(column, cells, 2 * numbers > len(present)):
             self.markers.append(column)
             return False
@@ -124,16 +182,7 @@ class Columns:
             column.numbers = Numbers(self._source, column.title or column.name, cells, mark)
             column.unit = column.unit or column.numbers.unit
         else:
-            if (
-                KEY_NAME.fullmatch(column.name)
-                and len(keys := set(map(str.strip, cells)) - {""}) > 1
-            ):
-                raise self._source.error(
-                    f"its rows belong to several of {column.name} ({listed(sorted(keys), 4)}). "
-                    "Give each its own column, or its own file."
-                )
-            if present:
-                self._source.note(f"Left out (text, such as {present[0][:30]!r}): {column.name}.")
+            self._texts += [column] if present else []
             return False
         column.head = column.read(self._head)
         return True
@@ -146,6 +195,8 @@ class Columns:
         if not named or column.signal().named_kind():
             return False
         first = cells[:2000]
+        if MARKER_NAME.fullmatch(column.name) and _labels_beats(first):
+            return False
         changes = sum(a != b and "." in b.replace(",", ".") for a, b in pairwise(first))
         return not (numeric and len(first) >= FEWEST_VALUES and 2 * changes > len(first))
 
@@ -225,6 +276,12 @@ def _present(cells: Sequence[str], most: int = 100) -> list[str]:
             if len(found) == most:
                 break
     return found
+
+
+def _labels_beats(cells: Sequence[str]) -> bool:
+    """Whether the cells give each beat's type, as PhysioNet's letters do, with N for normal."""
+    labels = Counter(_present(cells, len(cells)))
+    return labels["N"] >= FEWEST_VALUES / 2 and all(len(label) == 1 for label in labels)
 
 
 def _runs_backwards(values: Floats) -> bool:

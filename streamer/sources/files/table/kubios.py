@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamer.core.units import seconds_per
-from streamer.sources.files.intervals import interval_contents
 from streamer.sources.files.recording import Contents
 from streamer.sources.files.source import Source
+from streamer.sources.files.streams import interval_stream, stream_contents
 from streamer.sources.files.table.cells import Numbers, is_number
 from streamer.sources.files.table.shape import split
 from streamer.sources.files.table.text import Lines
@@ -51,4 +51,5 @@ def read(source: Source, blocks: Iterator[Lines]) -> Contents:
     intervals = np.concatenate([values for _, values in samples])[firsts]
     source.note("The intervals are those that Kubios analysed, after any correction of its own.")
     markers = markers if len(samples) > 1 else []
-    return interval_contents(source, "Kubios report", "RR interval", intervals, times, markers)
+    stream = interval_stream("RR interval", intervals, times)
+    return stream_contents(source, "Kubios report", [stream], markers)

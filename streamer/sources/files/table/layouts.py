@@ -7,7 +7,7 @@ import numpy as np
 from streamer.measures.kinds import ELECTRODE, Kind
 from streamer.sources.files import bids
 from streamer.sources.files.source import Source
-from streamer.sources.files.table import kubios, preambles
+from streamer.sources.files.table import kubios, preambles, siemens
 from streamer.sources.files.table.layout import ColumnRule, Header, Layout, NoSample, Preamble
 
 _REST = ColumnRule(".*", "other")
@@ -21,6 +21,14 @@ LAYOUTS = (
         (ColumnRule("RR", kind="rr", unit="ms"), _REST),
         section=r"\W*\[HRData\]\W*",
     ),
+    Layout(
+        "Firstbeat SDF",
+        r"\A\W*\[HEADER\](?s:.*)^\W*(STARTTIME=|\[(POINTS|CUSTOM1)\])",
+        preambles.firstbeat,
+        (ColumnRule("RR", kind="rr", unit="ms"), _REST),
+        section=r"\W*\[CUSTOM1\]\W*",
+    ),
+    Layout("Siemens", r"^(ECG|PULS) +Freq Per:", preambles.plain, read=siemens.read),
     Layout(
         "Polar Sensor Logger",
         r"Phone.timestamp",
@@ -56,7 +64,10 @@ LAYOUTS = (
         "Muse",
         r"^(?=.*\bTP9\b)(?=.*\bAF7\b).*\btimestamps\b",
         preambles.plain,
-        (ColumnRule("TP9|AF7|AF8|TP10", kind="eeg", unit="µV"), ColumnRule("Right AUX", unit="µV")),
+        (
+            ColumnRule("TP9|AF7|AF8|TP10", kind="eeg", unit="µV"),
+            ColumnRule("Right AUX", kind="signal", unit="µV"),
+        ),
     ),
     Layout(
         "OpenSignals",

@@ -25,10 +25,6 @@ MARKER_NAME = re.compile(
 )
 CONDITION_NAME = re.compile(r"condition|phase|(sleep.?)?stage", re.I)
 """A column that says to which part of a study each row belongs."""
-KEY_NAME = re.compile(
-    r"(channel|signal|sensor|variable|subject|patient|participant|physio)(.?id)?", re.I
-)
-"""A column that says whose row it is, in a table of several signals one below the other."""
 
 _SPELLINGS = {u.casefold(): u for u in ("s", "ms", "µs", "V", "mV", "uV", "µV", "mmHg", "bpm")}
 _SPELLINGS |= {"s/256": "1/256s", "μv": "µV", "msecs": "ms", "mvolts": "mV"}

@@ -48,7 +48,17 @@ def plain(header: Header) -> Preamble:
     text = header.text
     name = r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|\bfs|\bsrate)(?:\W{0,3}hz)?\W{1,6}"
     kilohertz = _number(rf"{name}#\s*khz", text)
-    return Preamble(kilohertz * 1000 if kilohertz else _number(rf"{name}#", text))
+    rate = kilohertz * 1000 if kilohertz else _number(rf"{name}#", text)
+
+    def listed(key: str) -> list[str]:
+        """What a line such as ``Labels: ECG EDA`` lists, if it has a word for each column."""
+        match = re.search(rf"^\W*(?:{key}) *[:=]+(.*)", text, re.I | re.M)
+        words = re.findall(r"[^\s,;'\"\[\]]+", match[1]) if match else []
+        return words if len(words) == len(header.row) and not "".join(words).isdigit() else []
+
+    has_titles = not re.search("[:=]", "".join(header.lines[-1:]))
+    names = [] if has_titles else listed("labels?|columns?|(?:channel|signal)s?(?:.?names?)?")
+    return Preamble(rate, names=names, units=listed("units?") if names else [])
 
 
 def hrm(header: Header) -> Preamble:
@@ -61,6 +71,13 @@ def hrm(header: Header) -> Preamble:
     stamp = re.search(r"Date=(\d{8})\s+StartTime=([\d:]+\.\d)", text, re.I)
     start = stamp and _utc(f"{stamp[1]} {stamp[2]}", "%Y%m%d %H:%M:%S.%f")
     return Preamble(start=start, names=["RR"])
+
+
+def firstbeat(header: Header) -> Preamble:
+    stamp = re.search(r"STARTTIME=([\d.]+ \d+)[:.](\d+)[:.](\d+)", header.text, re.I)
+    return Preamble(
+        start=stamp and _utc(":".join(stamp.groups()), "%d.%m.%Y %H:%M:%S"), names=["RR"]
+    )
 
 
 def opensignals(header: Header) -> Preamble:

@@ -1,5 +1,6 @@
 """Turns the cells of a table into rows of values, stamps and markers."""
 
+import contextlib
 import math
 import re
 from itertools import pairwise
@@ -9,15 +10,15 @@ import numpy as np
 from streamer.sources.files.rows import Rows
 from streamer.sources.files.source import Source
 from streamer.sources.files.table.cells import is_absent, is_number
-from streamer.sources.files.table.clock import Clock, number_clock
 from streamer.sources.files.table.columns import Column, Columns
 from streamer.sources.files.table.layout import Header, Layout, Preamble
+from streamer.sources.files.table.long import KEY
 from streamer.sources.files.table.names import CONDITION_NAME
 from streamer.sources.files.table.records import Cells
 from streamer.timing.arrays import Floats
 
 _LAST_STAMP = 1e12
-_NO_MARKER = re.compile(r"(0|-1)([.,]0*)?|false", re.I)
+_NO_MARKER = ("0", "-0", "-1", "false")
 
 
 def describe(source: Source, layout: Layout, text: str, row: list[str]) -> Preamble:
@@ -26,6 +27,14 @@ def describe(source: Source, layout: Layout, text: str, row: list[str]) -> Pream
         return layout.describe(Header(text, row, source.stem))
     except ValueError as error:
         raise source.error(f"{error}.") from None
+
+
+def _plainly(cell: str) -> str:
+    """A whole number in its plainest spelling, and any other cell as it is."""
+    with contextlib.suppress(ValueError):
+        if re.search("[.,]", cell) and (number := float(cell.replace(",", "."))).is_integer():
+            return f"{number:.0f}"
+    return cell.strip()
 
 
 class RowMaker:
@@ -40,18 +49,10 @@ class RowMaker:
             preamble,
             columns,
         )
-        self._clock, self.wrap = Clock(), None
-        if (time := columns.time) and time.stamps:
-            self._clock, self.wrap = (
-                Clock(epoch=0.0 if time.stamps.dated else None),
-                time.stamps.wrap,
-            )
-            time.stamps.report()
-        elif time:
-            values = {i: column.head for i, column in enumerate(columns.values)}
-            self._clock = number_clock(
-                source, time.name, time.head, columns.signals, values, preamble.rate, time.unit
-            )
+        self._clock = columns.clock
+        self.wrap = columns.time.stamps.wrap if columns.time and columns.time.stamps else None
+        self.keys: dict[str, int] = {}
+        """In a long table, the number of each quantity."""
         self._tested = [
             i
             for i, column in enumerate(columns.values)
@@ -103,6 +104,9 @@ class RowMaker:
             flagged = values_of(columns.unreliable) > 0
             self._unreliable += int(flagged.sum())
             values = {i: np.where(flagged, np.nan, column) for i, column in values.items()}
+        if columns.key:
+            keys = map(str.strip, cells.columns[columns.key.index])
+            values[KEY] = np.array([self.keys.setdefault(k, len(self.keys)) for k in keys], float)
         rows = Rows(len(cells.lines), values, stamps, cells.comments + self._marks(cells))
         keep = np.ones(rows.count, np.bool_)
         if self._tested and (no_sample := self._layout.no_sample):
@@ -134,11 +138,15 @@ class RowMaker:
             self._last_marks[column.index] = texts[-1]
             is_condition = CONDITION_NAME.fullmatch(column.name)
             for row, (before, cell) in enumerate(pairwise(texts)):
-                if cell == before or is_absent(text := cell.strip()):
+                if (
+                    cell == before
+                    or (text := _plainly(cell)) == _plainly(before)
+                    or is_absent(text)
+                ):
                     continue
                 if is_condition:  # A condition may be called 0.
                     marks.append((row, text))
-                elif not _NO_MARKER.fullmatch(text):
+                elif text.lower() not in _NO_MARKER:
                     marks.append((row, f"{column.name} {text}" if is_number(text) else text))
         return marks
 

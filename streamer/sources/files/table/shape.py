@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from streamer.sources.files.options import SEPARATORS
 from streamer.sources.files.source import Source
@@ -170,6 +171,9 @@ def _with_header(source: Source, lines: list[str], shape: Shape, above: list[int
     if width > 1 and first in (numbered, ["", *numbered[:-1]]) and _is_pandas(rows):
         source.note(f"Line {start + 1} only numbers the columns, as pandas does: it is skipped.")
         return Shape(separator, start + 1, width, [], [])
+    if not above and _names_by_number(rows):
+        source.note(f"Line {start + 1} is unlike those below it, and is taken as their names.")
+        return Shape(separator, start + 1, width, (first + [""] * width)[:width], [])
     if not above:
         return Shape(separator, start, width, [], [])
     titles, units, line = _titles(lines[above[-1]], shape), [], above[-1]
@@ -216,6 +220,26 @@ def _mostly_values(line: str, separator: str) -> bool:
 def _is_pandas(rows: list[list[str]]) -> bool:
     """Whether a first row of 0, 1, 2… is unlike the rows below it."""
     return not rows[0][0] or (len(rows) > 1 and all("." in cell for cell in rows[1]))
+
+
+def _names_by_number(rows: list[list[str]]) -> bool:
+    """Whether the first row, such as ``Time,1,2`` or ``1,2,3``, is unlike all that follow."""
+    if len(rows) < 10 or not (numbers := [c for c in rows[0] if c.isdecimal() and len(c) < 9]):
+        return False
+    words = [cell for cell in rows[0] if not (is_value(cell) or is_absent(cell))]
+    in_turn = len(numbers) > 1 and all(int(b) == int(a) + 1 for a, b in pairwise(numbers))
+    if len(numbers) + len(words) < sum(map(bool, rows[0])) or not (words or in_turn):
+        return False
+    for j, cell in enumerate(rows[0]):
+        below = [row[j] for row in rows[1:] if j < len(row) and is_value(row[j])]
+        wholes = [int(one) for one in below if re.fullmatch(r"-?\d{1,18}", one)]
+        if cell and not below:
+            return False
+        if cell in numbers and 2 * len(wholes) > len(below):
+            reach = 1 + max(wholes) - min(wholes)
+            if min(wholes) - reach <= int(cell) <= max(wholes) + reach:
+                return False
+    return True
 
 
 def _lacks_row_names(titles: list[str], rows: list[list[str]], line: str) -> bool:

@@ -19,7 +19,7 @@ _DATE = (
     rf"|\d\d?\.?[ -]{_MONTH}[ -](?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
 )
 _STAMP = re.compile(
-    rf"['\[]*(?:(?P<date>{_DATE}),?[T\s_]*)?"
+    rf"['\[]*(?:(?P<date>{_DATE}),?[T\s_/]*)?"
     r"(?:(?<!\d)(?P<a>\d{1,4}):(?P<b>[0-5]?\d)(?::(?P<c>[0-6]?\d))?(?:[.,:](?P<fraction>\d{1,12}))?"
     r"\s*(?P<half>[ap]m)?\s*(?P<zone>(?:z|utc|gmt)?(?:[+-]\d\d(?::?\d\d)?)?)"
     rf"(?:\s+(?P<later>{_DATE}))?)?[\]']*",

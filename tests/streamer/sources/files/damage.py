@@ -15,12 +15,21 @@ from pathlib import Path
 
 from streamer.core.errors import UserError
 from tests.streamer.sources.files import test_formats as made
-from tests.support.recordings import FIELD, read
+from tests.streamer.sources.files import test_more_formats as more
+from tests.support.recordings import FIELD, SAMPLES, read
 
 MOST_MEMORY = 3 << 30
 MOST_SECONDS = 10
 """Of CPU time, for one file."""
-IN_A_CHILD = ("ecg.mat", "a.set", "rr.xlsx", "a.acq")
+IN_A_CHILD = (
+    "ecg.mat",
+    "a.set",
+    "rr.xlsx",
+    "a.acq",
+    "a.avro",
+    "datetime_hr.mat",
+    "unnamed_marker.acq",
+)
 """Each reading of these starts a process, so they get a tenth of the rounds."""
 WORDS = [
     *(bytes([byte]) for byte in b'\n\n,;\t ".-0159\0\x7f\x80\xff'),
@@ -39,7 +48,7 @@ OPTIONS = [{}, {}, {}, {"partial": True}, {"kind": "rr"}, {"kind": "series"}, {"
 
 def originals():
     found = {}
-    for path in sorted(FIELD.iterdir()):
+    for path in sorted([*FIELD.iterdir(), *(SAMPLES / "field2").iterdir()]):
         name, content = path.name, path.read_bytes()
         if name.endswith(".gz"):
             name, content = name[:-3], gzip.decompress(content)
@@ -49,6 +58,12 @@ def originals():
     eeglab = {"nbchan": 3, "pnts": 20, "srate": 100, "data": made.WAVES[:, :20]}
     return found | {
         "a.acq": made.acq_bytes(),
+        "a.gdf": more.gdf_bytes(),
+        "a.cnt": more.cnt_bytes(),
+        "a.raw": more.egi_bytes(),
+        "nk.EEG": more.nihon_kohden_bytes(),
+        "holter.ecg": more.ishne_bytes(),
+        "a.avro": more.avro_bytes(),
         "a.set": made.mat_bytes(EEG=eeglab),
         "a.wav": made.wav_bytes(made.WAVES.T / 99),
         "hrv.fit": made.fit_bytes(*[m for t in range(30) for m in (t, (1000,))]),

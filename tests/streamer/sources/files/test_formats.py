@@ -249,7 +249,7 @@ def test_a_truncated_file_is_read_only_on_request(name, read_text, raw, tmp_path
     ],
     ids=lambda value: repr(value[:8]),
 )
-def test_a_known_format_that_is_not_read_is_named(content, name, said, read_text):
+def test_a_format_that_cannot_be_read_is_named(content, name, said, read_text):
     with pytest.raises(UserError, match=f"{said}.*"):
         read_text(content, name)
 

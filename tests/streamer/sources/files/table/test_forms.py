@@ -201,7 +201,7 @@ def test_beats_among_a_waveform_are_read_when_asked_for(read_text):
         (" \n\n", "no rows of numbers"),
         ("time,rr\n1,\n2,\n3,\n", "no values in rr"),
         (TABLE.replace(".", ","), "line 1 names 4 columns, but line 2 has 5"),
-        ("t,channel,value\n0,a,1\n0,b,2\n1,a,1\n1,b,3\n", r"several of channel \(a, b\)"),
+        ("t,subject,value\n0,a,1\n0,b,2\n1,a,1\n1,b,3\n", r"several of subject \(a, b\)"),
         ("\n".join([HEADER, *LINES[:0:-1]]), "time runs backwards"),
         ("rr\n" + "\n".join(map(str, np.cumsum(RR) / 1000)), "times of beats"),
         ('{"rr": [1, 2]}', "JSON"),

@@ -50,10 +50,11 @@ def test_a_spreadsheets_days(read_text):
     assert whole.origin == pytest.approx(START.timestamp(), abs=1e-4)
 
 
-def test_resampled_intervals_are_pointed_out(read_text):
-    assert (
-        "4 values a second" in read_text(table(datetime.isoformat, times=np.arange(99) / 4)).notes
-    )
+def test_resampled_intervals_are_read_only_on_request(read_text):
+    content = table(datetime.isoformat, times=np.arange(99) / 4)
+    with pytest.raises(UserError, match=r"add up to 3\d\d% .* --kind series"):
+        read_text(content)
+    assert "4 values a second" in read_text(content, kind="rr").notes
 
 
 def test_a_date_may_have_its_own_column(read_text):

@@ -185,17 +185,19 @@ def test_a_waveform_without_a_rate_is_refused(name, title, offset, read_text):
     assert read_text(content, rate=64).only.channel.kind == "signal"
 
 
-def test_the_unit_of_a_waveforms_time_is_not_guessed(read_text):
+def test_the_unit_of_a_waveforms_time_is_told_by_its_pulse_or_is_asked_for(read_text):
     samples = read(FIELD / "apple_ecg_en.csv").only.samples
     content = "time,value\n" + rows(2 * np.arange(len(samples)), samples)
-    with pytest.raises(UserError, match="--time-unit"):
+    assert read_text(content).only.channel.rate == 500
+    content = "time,value\n" + rows(2 * TICKS, np.sin(TICKS / 9))
+    with pytest.raises(UserError, match=r"--time-unit ms \(for 500 Hz"):
         read_text(content)
     assert read_text(content, time_unit="ms").only.channel.rate == 500
 
 
 def test_values_that_are_no_waveform_stay_a_series(read_text):
     assert read_text("time,x\n" + rows(TICKS, NOISE[0].cumsum())).kinds == {"x": "series"}
-    assert read_text("x\n" + rows(RR)).kinds == {"x": "series"}
+    assert read_text("stride\n" + rows(RR)).kinds == {"stride": "series"}
     assert read_text(rows(NOISE[0])).kinds == {"ch1": "series"}
     assert read_text("HR\n" + rows(70 + np.sin(TICKS / 9))).kinds == {"HR": "series"}
 
