@@ -27,6 +27,7 @@ SECTIONS = (
     "days",
     "fibrillation",
     "artefacts",
+    "guessing",
 )
 
 
