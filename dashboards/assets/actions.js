@@ -50,9 +50,11 @@ $("marker")?.addEventListener("submit", async (event) => {
   event.preventDefault();
   const input = event.target.elements.text;
   const text = input.value;
-  const t = new URLSearchParams(location.search).get("t") ?? "";
+  const address = new URLSearchParams(location.search);
+  const t = address.get("t") ?? "";
+  const subject = page.facts.subject ?? address.get("subject"); // The first drawing may not have come.
   input.value = "";
-  const { done } = await act(new URLSearchParams({ action: "marker", subject: page.facts.subject, text, t }));
+  const { done } = await act(new URLSearchParams({ action: "marker", subject, text, t }));
   if (!done) input.value ||= text;
 });
 

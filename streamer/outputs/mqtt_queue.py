@@ -109,14 +109,14 @@ class PublishQueue:
                 entry.suspect, message.hung_up = True, False
                 entry.hang_ups += len(entries) == 1
             elif message.refusal:
-                entry.hang_ups = 0
+                entry.suspect, entry.hang_ups = False, 0
             behind = self._refused.get(message.topic)
             if behind and behind[0] is entry:  # A retry.
                 del self._refused[message.topic]
                 if message.accepted:
                     accepted.append(behind.popleft().outgoing)
                     again += behind
-                elif message.hopeless or entry.hang_ups >= _MOST_HANG_UPS:
+                elif message.hopeless or entry.suspect:
                     again += behind
                 else:
                     self._refused[message.topic] = behind  # Last, so that each topic has a turn.
