@@ -216,7 +216,9 @@ class Shard:
             home = list(answering) if gathered else []
         self._home_seen |= bool(home)
         fit_home = [address for address in home if address not in self._unfit]
-        if self._quiet > self._move_seconds * (1 if self._home_seen else COLD_START_PATIENCE):
+        joining = any(worker.asked == -math.inf for worker in workers.values())
+        patience = 1 if self._home_seen and not joining else COLD_START_PATIENCE
+        if self._quiet > self._move_seconds * patience:
             return (
                 fit_home or [a for a in answering if a not in self._unfit] or home or [*answering]
             )

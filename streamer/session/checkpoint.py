@@ -139,6 +139,11 @@ def restore(
             """UPDATE channels SET samples = 0, first_t = NULL, last_reading = NULL,
                index_in = NULL, delta_in = NULL"""
         )
+        # A channel's row is as old as the last whole entry, which would look like a gap.
+        db.execute(
+            """UPDATE channels SET last_t = ifnull(json_extract(position, '$.end'), last_t)
+               FROM positions WHERE key = subject || char(9) || name"""
+        )
         db.execute("DELETE FROM sqlite_sequence")
         used = [(ROWS_OF.get(table, table), id) for table, id in cut.items()]
         db.executemany("INSERT INTO sqlite_sequence VALUES (?, ?)", used)

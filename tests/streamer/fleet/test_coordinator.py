@@ -132,6 +132,14 @@ def test_after_a_restart_of_the_cluster_it_waits_for_its_file(world, late, to, w
     assert world.starts == [to]
 
 
+def test_it_waits_for_a_new_worker_that_is_slow_to_give_its_first_answer(world):
+    world.process, world.files, world.mute = None, {"a2": {"p1"}, "b": set()}, {"a2"}
+    world.run(2 * MOVE)
+    world.mute = set()
+    world.run(3)
+    assert world.starts == ["a2"]
+
+
 def test_a_node_without_the_shared_folder_is_left_in_the_end(world):
     world.process, world.refusing = None, {"a"}
     world.run(MOVE - 1)

@@ -1,6 +1,7 @@
 """A shard's move between nodes, step by step, with no process or broker."""
 
 from contextlib import closing
+from dataclasses import replace
 from itertools import product
 
 import pytest
@@ -17,7 +18,7 @@ from streamer.session.update import Update
 from streamer.session.writer import SessionWriter
 from tests.streamer.fleet.conftest import LeftError, beat
 from tests.support.fleet import stored
-from tests.support.sessions import alert
+from tests.support.sessions import BEATS, alert
 
 
 def test_only_one_claims_an_epoch(own):
@@ -63,6 +64,14 @@ def test_an_owner_that_is_replaced_during_a_commit_does_not_return_from_it(own, 
     monkeypatch.setattr(SharedFolder, "extend_checkpoint", lambda *a: (extend(*a), own("b")))
     with pytest.raises(LeftError):
         old.write([beat(2)])
+
+
+def test_a_move_that_loses_nothing_leaves_no_gap(own):
+    old = own("a")
+    for n in (1, 20):
+        old.write([replace(beat(n), positions={"\t".join(BEATS.key): {"end": n}})])
+    with Session(own("b").path) as session:
+        assert [stored.last_t for stored in session.channels()] == [20]
 
 
 def test_an_entry_that_was_cut_short_is_passed_over(own):
