@@ -172,6 +172,7 @@ class CheckpointingWriter(SessionWriter):
         link.wait(_PATIENCE_SECONDS)
 
     def _submit_whole(self) -> None:
+        self.tally()  # Or the entry would repeat every recent change of a position.
         self._link.names.ask(stored_subjects(self.db))
         self._link.submit(self._checkpointer.whole(), self._parts)
 

@@ -239,6 +239,13 @@ class SessionWriter:
                 f"UPDATE positions SET position = json_object('ended', {order}) WHERE {own}", keys
             )
 
+    def tally(self) -> None:
+        """Bring the tables ``channels`` and ``positions`` up to date."""
+        with self.transaction():
+            appender, _ = self._loaded()
+            appender.tally_at_commit()
+            self._commit(Update(appender.now))
+
     def settle(self) -> None:
         """Put all that waits in ``commits`` in its place."""
         with self.transaction():
@@ -253,7 +260,7 @@ class SessionWriter:
     def close(self, *, ended: bool = True) -> None:
         """Leave one whole file, with no log beside it unless a reader still has it open."""
         with suppress(sqlite3.Error):
-            if self._run:
+            if self._run and ended:
                 self.settle()
         with suppress(sqlite3.Error):
             self.db.execute("UPDATE runs SET ended = ? WHERE id = ?", (ended, self._run))

@@ -364,6 +364,7 @@ class SubjectPipeline:
 
     def _alerts_of(self, reading: Reading, excused: bool) -> list[Alert]:
         if reading.channel in self._paired and self.alerts.has_seen(reading):
+            self._must_save = True  # Or a restart would show it with values that it then lacked.
             return []
         steps = self.alerts.observe(self._seen(reading), excused=excused)
         if (
