@@ -24,6 +24,7 @@ SECTIONS = (
     "ecg",
     "eeg",
     "eeg_delta",
+    "straps",
     "days",
     "fibrillation",
     "artefacts",
