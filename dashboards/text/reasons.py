@@ -15,6 +15,7 @@ _CHANGES = {
     ("delta_fast", "rise"): _SHAPE,
     ("sampen_fast", "drop"): "changed abruptly, as they do when the heart rate leaps and stays up",
     ("oscillation", "high"): "became one unbroken fast wave, with no separate beats",
+    ("rhythmic_channels", "high"): "took up a loud, steady rhythm together with other channels",
     ("irregularity", "high"): "became irregular",
 }
 """What a signal did, by the measure and the cause of the alert."""

@@ -109,4 +109,4 @@ def test_a_threshold_beyond_the_nearest_is_drawn_too(make_monitor):
         [(_, line)] = further_thresholds(in_force, index, trend(session, 1, index, 590, 600))
     assert list(line) == pytest.approx([4, 4])
     assert "drop 60 % for 60 s" in parts["index-key"]
-    assert "alerts only below this: Loss of complexity in" in parts["smalls"]
+    assert "alerts only below this: Complexity index is low" in parts["smalls"]
