@@ -25,6 +25,7 @@ from streamer.session.views.trends import trend
 
 T = TypeVar("T")
 _SPARK_SECONDS = 1800.0
+_SPARK_POINTS = 150
 _SPARK_SIZE = (300, 100)
 
 
@@ -114,7 +115,10 @@ class Tiles:
         gravest = next((a for a in subject.alerts if rows and a.id == rows[0].id), None)
         lead = subject.channel(gravest and gravest.channel) or subject.lead()
         now = numbers(snapshot.session, overview, subject, lead)
-        metric = watched_measures(overview, subject, lead.channel)[0].name
+        watched = watched_measures(overview, subject, lead.channel)
+        metric = next(
+            m.name for m in watched if m.baseline or (gravest and gravest.metric == m.name)
+        )
         readout = now[metric]
         signals = _signals(subject, lead, alerting=bool(rows))[:waves]
         # A strap has no index in its first minutes. Its rate is shown, unless its wave has that.
@@ -138,6 +142,8 @@ class Tiles:
     ) -> Number:
         readout, stored = now[metric], now.stored
         measure = readout.measure
+        # A long trend gains a point only every few seconds.
+        every = max(2.0, min(_SPARK_SECONDS, subject.last_t - subject.first_t) / _SPARK_POINTS)
         return Number(
             stored.channel.name if stored.channel.rate else KINDS[stored.channel.kind].title,
             metric,
@@ -146,7 +152,7 @@ class Tiles:
             "" if readout.value is None else wording.unit_of(measure),
             readout.change or "",
             *self._keep(
-                (stored.id, metric), 3, lambda: _spark(snapshot, subject, stored.id, measure)
+                (stored.id, metric), every, lambda: _spark(snapshot, subject, stored.id, measure)
             ),
         )
 
@@ -197,7 +203,7 @@ def _spark(
 ) -> tuple[str, str, float]:
     end = subject.last_t
     seconds = min(_SPARK_SECONDS, 60.0 * max(1, math.ceil((end - subject.first_t) / 60)))
-    line = trend(snapshot.session, channel, measure, end - seconds, end, points=150)
+    line = trend(snapshot.session, channel, measure, end - seconds, end, points=_SPARK_POINTS)
     bottom, top = line.extent(measure)
     width, height = _SPARK_SIZE
     x = width * (1 - (end - line.t) / seconds)

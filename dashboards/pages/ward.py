@@ -135,7 +135,7 @@ class WardPage:
         return {}
 
     def panels(self) -> list[Panel]:
-        return [Panel(self._draw, every=0.2)]
+        return [Panel(self._draw, every=0.25)]
 
     def _draw(self, snapshot: Snapshot) -> Drawing:
         overview, view = snapshot.overview, snapshot.view

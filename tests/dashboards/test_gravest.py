@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-import pytest
 from playwright.sync_api import expect
 
 from streamer.core.events import Chunk
+from streamer.core.passwords import hashed
 from streamer.core.records import Alert
 from streamer.pipeline import Pipeline
 from streamer.settings import Settings
@@ -122,7 +122,6 @@ def test_a_subjects_page_offers_only_its_own_answers(page, serve, monitor):
     expect(page.locator("h1")).to_have_text("bed2")
 
 
-@pytest.mark.parametrize("page", ["desktop"], indirect=True)
 def test_a_full_wall_does_not_scroll_and_each_priority_has_its_sound(page, serve, monitor):
     monitor.add(*(beds := [channel(f"bed{n}") for n in range(1, 25)]), since=590)
     page.add_init_script(
@@ -151,3 +150,18 @@ def test_a_full_wall_does_not_scroll_and_each_priority_has_its_sound(page, serve
     )
     assert len(set(colours)) == 4
     assert page.evaluate("document.documentElement.scrollHeight <= innerHeight")
+
+
+def test_a_viewer_sees_alerts_and_no_control(page, serve, monitor):
+    monitor.add(bed := channel(kind="ecg"), since=580)
+    monitor.write(fibrillation(bed))
+    user = {"name": "student", "role": "viewer", "password_hash": hashed("battery staple")}
+    url = serve(monitor.path, users=[user]).url
+    page.request.post(url + "login", form={"name": "student", "password": "battery staple"})
+    controls = re.compile("Acknowledge|Silence|Baseline|Settings|Stay|marker|Exclude|True")
+    for address, drawn in (("subject?settings=open", "#settings form"), ("alerts", ".judge")):
+        page.goto(url + address)
+        expect(page.locator(".alert")).to_be_visible()
+        expect(page.locator(drawn)).to_be_attached()
+        expect(page.locator("button:visible, summary:visible", has_text=controls)).to_have_count(0)
+    expect(page.get_by_role("button", name="Log out student")).to_be_visible()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dashboards.pages import banner
 from streamer.core import clock
 from streamer.core.accounts import InputStatus, StreamStatus
 from streamer.core.events import Command
@@ -14,6 +15,7 @@ from streamer.runs.monitor.engine import Engine
 from streamer.session.reader import Session
 from streamer.session.recorder import Recorder
 from streamer.session.retention import Retention
+from streamer.session.views.overview import OverviewReader
 from streamer.settings import Settings
 from streamer.sources.base import Batch, Inbox
 from streamer.sources.roster import Roster
@@ -104,6 +106,14 @@ def test_a_pause_is_one_alert_and_a_later_loss_is_another(ward):
     assert ward.alerts == [("raised", "stalled"), ("cleared", "stalled")]
     ward.send(20, scale=np.nan)
     assert ward.alerts[2:] == [("raised", "gap")]
+
+
+def test_the_log_gives_the_onset_that_the_banner_does(ward, caplog):
+    ward.send(5)
+    ward.wait(25)
+    with ward.session() as session:
+        (row,) = banner.rows(OverviewReader().overview(session))
+    assert f"Alert raised (technical) bed1 II, since {row.since}: Nothing" in caplog.text
 
 
 def test_a_sender_that_comes_back_with_no_values_is_reported(ward):
