@@ -26,7 +26,7 @@ Quality = Literal[
 ]
 AlertState = Literal["raised", "acknowledged", "silenced", "cleared"]
 Priority = Literal["low", "medium", "high"]
-Closing = Literal["discharge", "standby", "left", "reset", "rule_off", "rule_gone"]
+Closing = Literal["discharge", "standby", "left", "reset", "rule_off", "rule_gone", "unsaved"]
 CLOSINGS: dict[Closing, str] = {
     "discharge": "The subject was discharged.",
     "standby": "The subject was put in standby.",
@@ -34,6 +34,7 @@ CLOSINGS: dict[Closing, str] = {
     "reset": "The baseline was reset.",
     "rule_off": "Its threshold was turned off.",
     "rule_gone": "Its rule is gone.",
+    "unsaved": "The monitor stopped before it could store this alert, and may raise it anew.",
 }
 """How the last message of such an alert begins. Releases 1.0 and 1.1 stored only these words."""
 

@@ -8,7 +8,6 @@ from streamer.pipeline.alerts import episode
 
 LONGEST_WAIT = 600.0
 """Seconds for which such an alert may wait for the signal that raised it to come again."""
-_WHY = "The monitor stopped before it could store this alert. It raises a new one if need be."
 
 
 class Orphans:
@@ -45,7 +44,7 @@ class Orphans:
         steps = [step for step in self._steps if step.id in over]
         self._steps[:] = [s for s in self._steps if s.id not in over and s.id not in raised_again]
         return steps + [
-            episode.stepped(last, "cleared", now, _WHY)
+            episode.closed(last, now, "unsaved")
             for last in over.values()
             if last.state != "cleared"
         ]

@@ -39,6 +39,7 @@ _ENDINGS: dict[Closing | None, str] = {
     "reset": "Closed by a new baseline",
     "rule_off": "Closed by turning its threshold off",
     "rule_gone": "Closed by removing its rule",
+    "unsaved": "Closed by a restart",
 }
 
 
