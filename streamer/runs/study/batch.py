@@ -88,7 +88,8 @@ class Study:
             own = [result for result in results if result.channel.subject == own_name]
             subject, facts = self._look_up(own_name, file)
             # Unless a table says so, files of one name in two folders are not the same person.
-            is_other = not facts and self._first_files.setdefault(subject, file) != file
+            is_listed = self._subjects and own_name not in self._unlisted
+            is_other = not is_listed and self._first_files.setdefault(subject, file) != file
             settings = age_and_sex(facts, outcome.subjects.get(own_name))
             person = f"{subject} in {file}" if is_other else None
             about = About(file, subject, facts, outcome.notes, settings, person)

@@ -46,17 +46,20 @@ def contrasts_of(people: People) -> Any:
 def _between(people: People, measure: Measure, values: Any, rows: Any) -> Iterator[Json]:
     for condition in people.conditions:
         here, behind = (each[each["condition"] == condition] for each in (values, rows))
-        for names in combinations(people.groups, 2):
+        sizes = here["group"].value_counts()
+        for names in combinations(
+            [g for g in people.groups if sizes.get(g, 0) >= FEWEST_PEOPLE], 2
+        ):
             a, b = (here[measure.name][here["group"] == name].to_numpy() for name in names)
-            if min(len(a), len(b)) >= FEWEST_PEOPLE:
-                caution = _caution(measure, *(behind[behind["group"] == name] for name in names))
-                row = _row("groups", condition, names, effects.between(a, b), caution)
-                yield row | _sides(a, b)
+            caution = _caution(measure, *(behind[behind["group"] == name] for name in names))
+            row = _row("groups", condition, names, effects.between(a, b), caution)
+            yield row | _sides(a, b)
 
 
 def _paired(people: People, measure: Measure, values: Any, rows: Any) -> Iterator[Json]:
     """Among everyone, and then within each group."""
-    for group in ["", *people.groups * (len(people.groups) > 1)]:
+    groups = ["", *people.groups * (len(people.groups) > 1)]
+    for group in groups if len(people.conditions) > 1 else ():
         here, behind = (each[each["group"] == group] if group else each for each in (values, rows))
         wide = here.pivot_table(measure.name, "person", "condition", aggfunc="median")
         for names in combinations([c for c in people.conditions if c and c in wide], 2):

@@ -153,7 +153,7 @@ def measure_whole(into: Measurement, for_index: Floats, for_delta: Floats) -> No
         into.refuse("flat", "The values never change.")
     else:
         _measure_index(into, for_index)
-        _warn_of_drift(into, [for_index])
+        warn_of_drift(into, [for_index])
         _apply_measures(into, "index", [for_index])
         measure_whole_delta(into, for_delta)
 
@@ -201,7 +201,7 @@ def measure_beat_windows(
     into.curve = np.median([result.curve for _, result in results], axis=0).tolist()
     into.numbers["sampen"] = into.curve[0]
     into.reasons.append(f"The index is the median of {len(windows)} windows of {size}.")
-    _warn_of_drift(into, windows)
+    warn_of_drift(into, windows)
     _apply_measures(into, "index", windows)
     return windows
 
@@ -214,7 +214,7 @@ def cause_of(quality: str) -> str:
     return _CAUSES.get(quality, f"the quality was {quality}")
 
 
-def _warn_of_drift(into: Measurement, windows: Sequence[Floats]) -> None:
+def warn_of_drift(into: Measurement, windows: Sequence[Floats]) -> None:
     if into.quality == "ok" and not into.analysis.tolerance:
         drifting = sum(_drifts(x, into.analysis, beats=not into.channel.rate) for x in windows)
         into.drifts = 2 * drifting > len(windows)

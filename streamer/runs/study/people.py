@@ -113,8 +113,7 @@ def _measures(
     numeric = [name for name in table if table[name].dtype.kind in "if"]
     known = {name: Measure(name, name, ("any",), digits=None) for name in [*listed, *(asked or ())]}
     known = DECLARED | known | DECLARED | dict(declared)
-    # The pipeline's own shares, such as drift, describe the signal's quality.
-    usual = [name for name, m in known.items() if name in numeric and (m.function or not m.share)]
+    usual = [name for name, each in known.items() if name in numeric and _is_result(each)]
     usual = [name for name in usual if table[name].notna().any()]
     if unknown := [name for name in asked or () if name not in numeric]:
         raise UserError(
@@ -122,6 +121,12 @@ def _measures(
             f"It has: {', '.join(usual) or 'none'}."
         )
     return {name: known[name] for name in asked or sorted(usual, key=lambda n: known[n].companion)}
+
+
+def _is_result(measure: Measure) -> bool:
+    """Not so the pipeline's aids to its alert rules, such as drift, which must be asked for."""
+    is_aid = measure.share or not measure.baseline or measure.name == "kurtosis"
+    return bool(measure.function) or not is_aid
 
 
 def _group_column(table: Any, asked: str | None) -> str | None:

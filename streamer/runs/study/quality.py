@@ -46,6 +46,9 @@ def checked(file: str, subject: str, results: Sequence[Measurement]) -> Checked:
         f"No index in {_rows(n)}: {'too short' if why == TOO_SHORT else cause_of(why)}."
         for why, n in faults.most_common()
     ]
+    usable = (r for r in results if r.quality == "ok" and r.delta_quality not in ("ok", TOO_SHORT))
+    for why, n in Counter(result.delta_quality for result in usable).most_common():
+        reasons.append(f"No δ in {_rows(n)}: {cause_of(why)}.")
     if drifting := sum(result.drifts for result in results):
         reasons.append(f"Drift sets the tolerance in {_rows(drifting)}.")
     return Checked(

@@ -46,7 +46,7 @@ class _Gathered:
     windowed: bool
     index_sample: WindowSample
     delta_sample: WindowSample
-    """Some windows of a windowed row, for its surrogates and its figure."""
+    """Some windows of a windowed row, for its drift, its surrogates and its figure."""
     parts: list[_Part] = field(default_factory=list)
     lost: Counter[Quality] = field(default_factory=Counter)
     kept_until: float = -math.inf
@@ -134,7 +134,7 @@ class WaveformCollector:
             meter, most = self._stage.meter, MOST_WINDOWS * bool(self._plan.surrogates)
             self._open[row] = _Gathered(
                 self._seconds(row) > self._longest,
-                WindowSample(meter.index_size, most),
+                WindowSample(meter.index_size, MOST_WINDOWS),
                 WindowSample(meter.delta_size, most or int(self._wants_example)),
             )
         return self._open[row]
@@ -192,6 +192,7 @@ class WaveformCollector:
             result.n, result.lost = kept, gathered.lost.total()
             measuring.measure_readings(result, gathered.for_index, gathered.for_delta)
             for_index, for_delta = gathered.index_sample.windows, gathered.delta_sample.windows
+            measuring.warn_of_drift(result, for_index)
             if result.delta_quality == "ok" and self._wants_example and for_delta:
                 result.example = delta_of(for_delta[0], result.analysis)
         else:  # A live window never spans a change of gain or of filters, and nor does this.
