@@ -178,8 +178,9 @@ class Client(aiomqtt.Client):
                     self.raise_if_lost()
             finally:
                 asking.cancel()
-            for topic, code in zip(batch, asking.result(), strict=False):
-                if (code if isinstance(code, int) else code.value) >= 0x80:
+            codes: Sequence[Any] = asking.result()
+            for topic, code in zip(batch, codes, strict=False):
+                if getattr(code, "value", code) >= 0x80:
                     refused[topic] = _reason(code)
         self.refusals |= refused
         return list(refused)
