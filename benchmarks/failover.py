@@ -134,7 +134,7 @@ def count_samples(fleet: Fleet, wearables: Wearables, wrongs: Counter[str]) -> N
         return {(s, name): v for s in SHARDS for name, v in stored(fleet.files(s)).items()}
 
     with suppress(AssertionError):
-        wait_for(lambda: found() == sent, "the last samples", 20)
+        wait_for(lambda: found() == sent, "the last samples", 90)
     kept = found()
     for device, values in sent.items():
         wanted, got = Counter(values), Counter(kept.get(device, []))
@@ -177,7 +177,7 @@ def run(folder: Path, faults: int, seed: int) -> bool:
         topics = [f"{shard}/{name}/rr" for shard, name in DEVICES]
         with closing(Wearables(fleet.broker.port, topics)) as wearables:
             wearables.send(700)
-            wearables.keep_sending(pause=0.2, seconds=60 * faults + 300)
+            wearables.keep_sending(pause=0.2, seconds=120 * faults + 300, turn=fleet.sending)
             wait_for(
                 lambda: len({a["subject"] for a in fleet.webhook.accepted} - {""}) > 1, "alerts"
             )

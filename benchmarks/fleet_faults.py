@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 import urllib.request
 from collections.abc import Callable, Iterator
@@ -23,12 +24,7 @@ MOVE_SECONDS = 8
 """Shorter than the default, so that a pause can outlast it without making the run long."""
 _BRIEF, _LONG = (0.5, 2.0), (MOVE_SECONDS + 1.5, MOVE_SECONDS + 3.0)
 _SHARD_PROGRAM = "entropulse._commands.shard"
-_BROKER = """allow_anonymous true
-max_queued_messages 100000
-persistence true
-autosave_interval 1
-autosave_on_changes true"""
-"""It saves every change, so that what it would lose is not put down to the fleet."""
+_BROKER = "allow_anonymous true\nmax_queued_messages 100000\npersistence true"
 
 
 class Fleet:
@@ -36,6 +32,8 @@ class Fleet:
         self.folder, self.shared, self.port = folder, folder / "checkpoints", free_port()
         self.broker, self.webhook = Mosquitto(folder, _BROKER), Webhook()
         self.cluster, self.command = Cluster(folder), None
+        self.sending = threading.Lock()
+        """The devices wait while another holds it."""
         shards = "".join(f'[[fleet.shards]]\nname = "{s}"\ntopics = ["{s}/#"]\n' for s in SHARDS)
         (folder / "fleet.toml").write_text(
             f'[[mqtt]]\nurl = "{self.broker.url}"\nsubject = "{{2}}"\n'
@@ -207,8 +205,16 @@ def _restart_command(fleet: Fleet, _: str) -> None:
     fleet.start_command()
 
 
-def _restart_broker(fleet: Fleet, _: str) -> None:
-    fleet.broker.process.wait()
+@contextmanager
+def _broker_killed(fleet: Fleet, *_: str) -> Iterator[None]:
+    """It saves first, so that what a broker loses by itself is not put down to the fleet."""
+    saved = fleet.folder / "mosquitto.db"
+    with fleet.sending:
+        saved.unlink(missing_ok=True)
+        fleet.broker.process.send_signal(signal.SIGUSR1)
+        wait_for(saved.exists, "the broker to save")
+        fleet.broker.kill()
+    yield
     fleet.broker.start()
 
 
@@ -258,7 +264,7 @@ FAULTS = {
     "scheduler paused": Fault("cluster", _paused(_scheduler), _LONG),
     "command killed": Fault("observer", _killed(_command, _restart_command), _BRIEF),
     "command paused": Fault("observer", _paused(_command), _LONG),
-    "broker killed": Fault("broker", _killed(_broker, _restart_broker), _BRIEF),
+    "broker killed": Fault("broker", _broker_killed, _BRIEF),
     "broker paused": Fault("broker", _paused(_broker), _LONG),
     "folder unmounted": Fault("observer", _unmounted, _LONG),
     "folder failing": Fault("observer", _failing, _BRIEF),

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numpy as np
 import paho.mqtt.client as paho
@@ -116,6 +116,8 @@ class Wearables:
         self._series = np.round(800 + 40 * np.random.default_rng(1).normal(size=200_000), 3)
         self._seq = 0
         self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self._taken = threading.Semaphore(0)
+        self._client.on_publish = lambda *_: self._taken.release()
         self._client.reconnect_delay_set(0.2, 0.5)
         self._client.connect("127.0.0.1", port)
         self._client.loop_start()
@@ -125,23 +127,24 @@ class Wearables:
     def expected(self, device):
         return self._series[100 * device :][: self.sent]
 
-    def send(self, beats, wait=True):
-        """While the broker is away, messages wait in the client."""
+    def send(self, beats):
+        """Returns once the broker has them. After an outage, paho would let a new message overtake
+        those that wait."""
         self.sent += beats
         for device, topic in enumerate(self.topics):
             samples = self.expected(device)[-beats:].tolist()
             body = {"kind": "rr", "unit": "ms", "seq": self._seq, "samples": samples}
-            message = self._client.publish(topic, json.dumps(body), qos=1)
+            self._client.publish(topic, json.dumps(body), qos=1)
         self._seq += 1
-        self._last = message
-        if wait:
-            message.wait_for_publish(30)
+        for _ in self.topics:
+            assert self._taken.acquire(timeout=120), "the broker takes nothing"
 
-    def keep_sending(self, pause=0.05, seconds=1200):
+    def keep_sending(self, pause=0.05, seconds=1200, turn=None):
         def send():
             end = time.monotonic() + seconds
             while not self._stop.wait(pause) and time.monotonic() < end:
-                self.send(1, wait=False)
+                with turn or nullcontext():
+                    self.send(1)
 
         self._thread = threading.Thread(target=send, daemon=True)
         self._thread.start()
@@ -150,7 +153,6 @@ class Wearables:
         self._stop.set()
         if self._thread:
             self._thread.join()
-            self._last.wait_for_publish(30)
         self._client.disconnect()
         self._client.loop_stop()
 
