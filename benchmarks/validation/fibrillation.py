@@ -7,9 +7,10 @@ import pandas as pd
 
 from algorithms.heart.cleaning import IntervalCleaner, Limits
 from algorithms.heart.rhythm import NOISE, Noise, Rhythm
-from benchmarks.validation.running import intervals, raised, readings, table, tally
+from benchmarks.validation.running import intervals, readings, table, tally
 from benchmarks.validation.variants import FIFTH
 from streamer.core.events import Chunk
+from streamer.core.records import Alert
 from streamer.pipeline import Pipeline
 from streamer.settings import Settings
 from streamer.sources.files import ReadOptions, open_recording
@@ -17,8 +18,6 @@ from streamer.sources.files import ReadOptions, open_recording
 WITHIN = 240
 SUSTAINED, QUIET_BEFORE = 180, 600
 """Seconds. An onset counts if the episode lasts the first, and none came in the second before."""
-_QUICK = {"kinds": {"rr": {"scales": 2, "delta_window": 1e6}}}
-"""The rules on rhythm read neither the index nor δ."""
 
 Record = tuple[np.ndarray, np.ndarray]
 """Intervals in seconds, and whether each is labelled as fibrillation."""
@@ -35,8 +34,10 @@ def _alerts(records: list[Record]) -> str:
     delays, false, irregular, valued = [], 0, [], []
     for rr, labelled in records:
         chunk = intervals(rr)
-        made = Pipeline(Settings.model_validate(_QUICK)).push([chunk])
-        times = np.array([a.t for a in raised(made) if a.metric == "irregularity"])
+        made = Pipeline(Settings()).push([chunk])
+        # A change of rhythm raises an alert again if another rule has it open.
+        steps = [each for each in made if isinstance(each, Alert) and each.state == "raised"]
+        times = np.array([step.t for step in steps if step.metric == "irregularity"])
         for after in (times - onset for onset in _onsets(chunk.times, labelled)):
             delays.append(min(after[(after > 0) & (after <= WITHIN)], default=np.inf))
         spans = np.searchsorted(chunk.times, np.c_[times - WITHIN, times])

@@ -62,7 +62,7 @@ class Waveform:
         assert channel.rate
         self.channel, self._rate = channel, channel.rate
         self.meter = meter = Meter(channel, analysis)
-        self.finder = BeatFinder(channel, derived, clean=analysis.clean) if derived else None
+        self.finder = BeatFinder(channel, derived, clean=bool(analysis.clean)) if derived else None
         self._oscillation = oscillation_test(channel)
         self._clean = analysis.clean
         self.t = -math.inf
