@@ -11,6 +11,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Literal, Self
 
+from streamer.core import fast_json
 from streamer.core.events import Channel, Chunk, Command, Stall
 from streamer.core.markers import in_force
 from streamer.core.records import Alert, Json, Marker, alert_from
@@ -132,6 +133,7 @@ class Session:
         self.simulated: bool = meta["simulated"]
         self._layouts: dict[int, Channel] = {}
         self._ended_names: list[str] = []
+        self._fields: dict[tuple[str, int], str] = {}
         self._unpacker = readings.Unpacker(self.db, self.origin)
 
     def __enter__(self) -> Self:
@@ -265,7 +267,9 @@ class Session:
         self.follow_names()
         with one_moment(self.db):
             newest = commits.newest_entry(self.db)
-            recent = commits.unsettled_of(self.db, channel_id, start)
+            later = "SELECT 1 FROM journal_rows WHERE channel = ? AND t > ? AND type = 'samples'"
+            is_past = self.db.execute(f"{later} LIMIT 1", (channel_id, end)).fetchall()
+            recent = [] if is_past else commits.unsettled_of(self.db, channel_id, start)
             (first,) = self.db.execute(
                 """SELECT ifnull((SELECT t FROM journal_rows WHERE channel = :id
                        AND type = 'samples' AND t <= :start ORDER BY t DESC LIMIT 1), :start)""",
@@ -350,7 +354,10 @@ class Session:
         """SQL for a field of a reading, in a query of ``readings``. Use it in place of that view's
         ``record``, which is slow to put together."""
         self.follow_upgrade()
-        return readings.field(self.db, name)
+        key = name, self.db.execute("PRAGMA schema_version").fetchone()[0]
+        if key not in self._fields:
+            self._fields[key] = readings.field(self.db, name)
+        return self._fields[key]
 
     def readings(
         self,
@@ -423,7 +430,7 @@ class Session:
             rows = self.db.execute("SELECT key, position FROM positions")
             found = {key: json.loads(position) for key, position in rows}
             for _, changes in commits.positions(self.db):
-                found |= json.loads(changes)
+                found |= fast_json.loads(changes)
         return found
 
     def states(self, subject: str) -> dict[str, Json]:

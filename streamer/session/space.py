@@ -15,7 +15,7 @@ _SAMPLE_SECONDS = 5.0
 _LEAST_SECONDS, _MOST_SECONDS = 30.0, 3600.0
 """Growth is measured over the last hour, and not before this run has lasted half a minute."""
 _FOLD_BYTES = 128_000_000
-"""SQLite keeps the log to 32 MB and a commit by itself. One this large has been held by readers."""
+"""SQLite keeps the log to 65 MB and a commit by itself. One this large has been held by readers."""
 _PASSING_BYTES = """SELECT (SELECT total(length(state)) FROM snapshots)
     + (SELECT total(length(entries) + ifnull(length(positions), 0) + length(data)) FROM commits)"""
 

@@ -74,7 +74,7 @@ class SessionWriter:
             self.db.executescript(
                 """PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
                    PRAGMA journal_size_limit = 100000000; PRAGMA cache_size = -32768;
-                   PRAGMA wal_autocheckpoint = 8000; PRAGMA temp_store = MEMORY;"""
+                   PRAGMA wal_autocheckpoint = 16000; PRAGMA temp_store = MEMORY;"""
             )
             stored = self.db.execute("SELECT value FROM meta WHERE key = 'origin'").fetchone()
         except filelock.Timeout:

@@ -189,3 +189,19 @@ def test_format_2_opens_with_its_stays_and_resumes(tmp_path):
         about = [session.subject_settings(name) for name in session.stays()]
         assert [(a.age, a.display_name) for a in about] == [(70, None), (None, "Second")]
     recover(path)
+
+
+def test_format_3_opens_and_resumes_as_a_killed_monitor_left_it(tmp_path):
+    """The signals of format 2's file. Some are in blocks, and the last only in their commits."""
+    path = shutil.copy(ROOT / "tests/fixtures/sessions/format3.entropulse", tmp_path / "s")
+    earlier = shutil.copy(ROOT / "tests/fixtures/sessions/format2.entropulse", tmp_path / "e")
+    with Session(path) as session, Session(earlier) as before:
+        assert [c.channel.key for c in session.channels()] == [
+            c.channel.key for c in before.channels()
+        ]
+        (samples, readings), (same, _) = contents(session), contents(before)
+        assert np.concatenate(samples).tolist() == np.concatenate(same).tolist()
+        rows = session.db.execute("SELECT ci, json_extract(record, '$.t') FROM readings")
+        assert [*map(tuple, rows)] == [(r["ci"], pytest.approx(r["t"])) for r in readings]
+        assert len(readings) == 57
+    recover(path)
