@@ -47,7 +47,7 @@ def names_quantities(
     """
     counts = Counter(map(str.strip, cells))
     most = len(cells) if KEY_NAME.fullmatch(title) else len(cells) / 5
-    if not 0 < len(counts) <= min(_MOST_QUANTITIES, most) or "" in counts:
+    if not 0 < len(counts) <= min(_MOST_QUANTITIES, most) or counts.pop("", 0) > len(cells) / 10:
         return False
     known = sum(len(key) > 1 and is_quantity(key) for key in counts)
     if len(counts) == 1:

@@ -171,7 +171,9 @@ def _with_header(source: Source, lines: list[str], shape: Shape, above: list[int
     if width > 1 and first in (numbered, ["", *numbered[:-1]]) and _is_pandas(rows):
         source.note(f"Line {start + 1} only numbers the columns, as pandas does: it is skipped.")
         return Shape(separator, start + 1, width, [], [])
-    if not above and _names_by_number(rows):
+    names = _titles(lines[above[-1]], shape) if above else []
+    has_names = len(names) >= width and not any(map(is_value, names))
+    if not has_names and _names_by_number(rows):
         source.note(f"Line {start + 1} is unlike those below it, and is taken as their names.")
         return Shape(separator, start + 1, width, (first + [""] * width)[:width], [])
     if not above:
@@ -224,22 +226,33 @@ def _is_pandas(rows: list[list[str]]) -> bool:
 
 def _names_by_number(rows: list[list[str]]) -> bool:
     """Whether the first row, such as ``Time,1,2`` or ``1,2,3``, is unlike all that follow."""
-    if len(rows) < 10 or not (numbers := [c for c in rows[0] if c.isdecimal() and len(c) < 9]):
+    if len(rows) < 10:
         return False
-    words = [cell for cell in rows[0] if not (is_value(cell) or is_absent(cell))]
-    in_turn = len(numbers) > 1 and all(int(b) == int(a) + 1 for a, b in pairwise(numbers))
-    if len(numbers) + len(words) < sum(map(bool, rows[0])) or not (words or in_turn):
+    first = rows[0]
+    numbers = [number for cell in first if (number := _whole(cell)) is not None]
+    words = [cell for cell in first if not (is_value(cell) or is_absent(cell))]
+    if not numbers or len(set(numbers)) + len(words) < sum(map(bool, first)):
         return False
-    for j, cell in enumerate(rows[0]):
+    if not (words or (len(numbers) > 1 and all(b == a + 1 for a, b in pairwise(numbers)))):
+        return False
+    for j, cell in enumerate(first):
         below = [row[j] for row in rows[1:] if j < len(row) and is_value(row[j])]
-        wholes = [int(one) for one in below if re.fullmatch(r"-?\d{1,18}", one)]
+        wholes = [number for one in below if (number := _whole(one)) is not None]
         if cell and not below:
             return False
-        if cell in numbers and 2 * len(wholes) > len(below):
+        if (own := _whole(cell)) is not None and 2 * len(wholes) > len(below):
             reach = 1 + max(wholes) - min(wholes)
-            if min(wholes) - reach <= int(cell) <= max(wholes) + reach:
+            if min(wholes) - reach <= own <= max(wholes) + reach:
                 return False
     return True
+
+
+def _whole(cell: str) -> float | None:
+    """The cell's value, if it is a whole number in any spelling."""
+    try:
+        return number if (number := float(cell)).is_integer() else None
+    except ValueError:
+        return None
 
 
 def _lacks_row_names(titles: list[str], rows: list[list[str]], line: str) -> bool:

@@ -129,5 +129,7 @@ def test_a_header_of_numbers_and_a_footer_of_text_are_no_samples(read_text):
     whole = read_text(content, rate=100)
     assert list(whole) == ["1", "2"]
     assert_array_equal(whole["2"].samples, ECG[::-1])
+    titled = "Session of Monday\n" + table("Time,660.0,940.0", TICKS / 100, ECG, ECG)
+    assert list(read_text(titled)) == ["660.0", "940.0"]
     row = " ".join(map(str, ECG))
     assert_array_equal(read_text(f"Trial 1\n{row}\nStop: 30\n", rate=100).only.samples, ECG)
