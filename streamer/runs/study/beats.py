@@ -9,6 +9,7 @@ import numpy as np
 
 from algorithms.jit import Floats
 from streamer.core.records import Quality
+from streamer.core.units import seconds_per
 from streamer.measures.companions import BeatWindow, companions
 from streamer.measures.delta_long import SETTLED_BEATS, long_delta_of_days
 from streamer.measures.kinds import BEAT_SERIES
@@ -94,7 +95,17 @@ class BeatCollector:
         if self._first is None:
             self._first = self._last = t
         if lost and (counted := round(lost * self._excluded.share_kept(self._last, t))):
-            self._holes.append((self._last, t, counted, "gap" if verdict == "ok" else verdict))
+            start = self._last
+            if verdict == "rejected" and not self.channel.parent:
+                # An abnormal beat answers for its own length, and not for a pause before it.
+                is_rr = self.channel.kind == "rr"
+                own = value * (seconds_per(self.channel.unit) or 1e-3) if is_rr else 0.0
+                if 0 <= own < t - start and (
+                    paused := int((counted - 1) * (1 - own / (t - start)))
+                ):
+                    self._holes.append((start, t - own, paused, "gap"))
+                    start, counted = (t - own if own else start), counted - paused
+            self._holes.append((start, t, counted, "gap" if verdict == "ok" else verdict))
         if verdict == "ok":
             follows = bool(self._times) and self._times[-1] == self._last and not lost
             self._follows.append(follows)

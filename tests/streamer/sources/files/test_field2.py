@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+import entropulse as ep
 from streamer.core.errors import UserError
 from tests.support.recordings import SAMPLES, read
 
@@ -66,6 +67,12 @@ def test_markers_are_events():
     assert read(FIELD2 / "nihon_kohden.edf").markers == [(1.14, "eyes shut")]
     assert read(FIELD2 / "bv_vectorized.vhdr").markers == [(1.996, "Stimulus/S 1")]
     assert {t for _, t in read(FIELD2 / "sub-01_task-float_physio.tsv.gz").markers} == {"trigger 1"}
+
+
+def test_a_study_blames_a_pause_on_the_gap():
+    (reason,) = ep.study(FIELD2 / "garmin_bbi_pause.csv", kind="rr", jobs=1).reason
+    assert "missing" in reason
+    assert "abnormal" not in reason
 
 
 def test_a_pulse_that_is_too_slow_for_beats_says_so():
