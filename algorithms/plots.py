@@ -47,8 +47,7 @@ class _ShownOnce(Figure):
 
         if "inline" in pyplot.get_backend():
             pyplot.close(self)
-        html: str | None = super()._repr_html_()  # type: ignore[misc]
-        return html
+        return super()._repr_html_()
 
 
 def new_figure(width: float, height: float, *, shown: bool = True) -> Figure:

@@ -45,8 +45,7 @@ class Trial:
     @property
     def usual(self) -> float:
         """The median of the copies."""
-        known = self.copies[np.isfinite(self.copies)]
-        return float(np.median(known)) if len(known) else math.nan
+        return _median(self.copies)
 
     @property
     def p(self) -> float:
@@ -66,6 +65,10 @@ def trial(x: Floats, measure: Callable[[Floats], float], copy: str, n: int, seed
 
 def median_trial(trials: Sequence[Trial]) -> Trial:
     """The trial of a median over windows: each copy's value is a median over them too."""
-    rows = np.ma.masked_invalid([[each.value, *each.copies] for each in trials])
-    medians = np.ma.filled(np.ma.median(rows, axis=0), math.nan)
-    return Trial(float(medians[0]), medians[1:])
+    value, *copies = map(_median, np.array([[each.value, *each.copies] for each in trials]).T)
+    return Trial(value, np.array(copies))
+
+
+def _median(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else math.nan

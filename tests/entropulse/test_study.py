@@ -64,11 +64,13 @@ def test_the_manuals_study_runs_and_python_gives_the_same_table(tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     page = ROOT / "docs" / "research.md"
     exec(blocks(page, "python")[0], {})
-    (line,) = command_lines(page)
-    assert "Measured 8 of 8" in entropulse(*line, "--jobs", 2).stderr
+    line, *_ = command_lines(page)
+    said = entropulse(*line, "--jobs", 2)
+    assert "Measured 12 of 12" in said.stderr
+    assert "RR ci, control vs patient, in task (n = 6 and 6)" in said.stdout
     table = table_at("table.csv")
     assert ", ".join(table.columns[:18]) == LEADING
-    assert list(table["segment"]) == ["rest", "task"] * 8
+    assert list(table["segment"]) == ["rest", "task"] * 12
     assert set(table["n"]) == {600}
     means = table.groupby(["group", "segment"])["ci"].mean()
     assert means["patient", "task"] < means["patient", "rest"] - 1
@@ -82,7 +84,33 @@ def test_the_manuals_study_runs_and_python_gives_the_same_table(tmp_path, monkey
     assert {path.name for path in (tmp_path / "figures").iterdir()} == names
     assert (tmp_path / "figures" / "mdea-RR.pdf").read_bytes().startswith(b"%PDF")
     svg = (tmp_path / "figures" / "modmse-RR.svg").read_text("utf-8")
-    assert all(text in svg for text in (">task (n = 4)<", "patient", "mean ± SEM"))
+    assert all(text in svg for text in (">task (n = 6)<", "patient", "mean ± SEM"))
+
+
+def test_the_report_and_the_contrasts_follow_the_settings_and_keep_text_as_text(command, tmp_path):
+    for i in range(6):
+        rr = 800 + (10 + 5 * i) * ep.pink_noise(600, seed=i)
+        rr[100 : 100 + 60 * (i == 4) : 6] *= 2
+        (tmp_path / f"s{i}.txt").write_text("\n".join(map(str, rr)))
+    groups = "".join(f"s{i},{'=a' if i < 3 else '<script>$b$'}\n" for i in range(6))
+    (tmp_path / "subjects.csv").write_text(f"subject,group\n{groups}")
+    (tmp_path / "bad.csv").write_text("subject,start,end\ns1,10,40\n")
+    plugin = (ROOT / "examples" / "my_measures.py").as_posix()
+    config = f"plugins = ['{plugin}']\n[kinds.rr]\nr = 0.25\nmeasures = ['widest']"
+    (tmp_path / "c.toml").write_text(config)
+    flags = "--subjects subjects.csv --exclude bad.csv --config c.toml --surrogates 2 --jobs 1"
+    files = "--out t.csv --contrasts c.csv --report r.html"
+    assert "Rows with excluded stretches: 1" in command("study", ".", *f"{flags} {files}".split())
+    written, again = pd.read_csv("c.csv"), ep.compare(table_at("t.csv"))
+    assert set(written["b"]) == {"'=a"}
+    assert {"ci", "delta", "widest", "sdrr"} <= set(written["measure"]) == set(again["measure"])
+    assert sorted(written["p_holm"]) == pytest.approx(sorted(again["p_holm"]))
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "<script" not in page
+    for text in ("a tolerance of 0.25 SD", "Widest gap", "Mann-Whitney", "Physica A", "shuffled"):
+        assert text in page
+    assert re.findall(r'aria-label="rr of (s\d)"', page)[0] == "s4"
+    assert page.count('<path class="kept"') == 6
 
 
 def test_a_bad_file_gets_its_row_and_stops_nothing(folder, command, caplog):
@@ -191,6 +219,11 @@ def is_alive(process):
         (["--out", SAMPLES / "beats.csv"], "overwrite"),
         (["--figures", SAMPLES / "beats.csv"], "Cannot make the folder"),
         (["."], "no recordings"),
+        (["--method", "median"], "auto, whole or windows"),
+        (["--measures", "entropy"], "Choose among: ci"),
+        (["--report", "r.pdf"], ".html"),
+        (["--contrasts", "t.csv"], "overwrite"),
+        (["--exclude", SAMPLES / "beats.csv"], "needs the columns"),
     ],
 )
 def test_a_mistake_is_refused_before_any_work(command, caplog, tmp_path, flags, words):
@@ -217,6 +250,13 @@ def test_a_night_by_sleep_stage(data):
     assert list(eeg["method"][:2]) == ["median of windows", "whole"]
     assert len(table) == 7 * 3
     assert (table["ci"].notna() | table["reason"].notna()).all()
+
+
+def test_a_day_of_heart_failure_is_less_complex_than_a_healthy_one(data):
+    """Measured whole, these two are the other way round."""
+    table = ep.study([data / "rr_24h" / f"{name}.txt.gz" for name in ("nsr001", "chf201")], jobs=1)
+    assert table["ci"][0] > table["ci"][1]
+    assert table["delta_long"].notna().all()
 
 
 def test_each_help_ends_with_an_example_that_parses(command):
