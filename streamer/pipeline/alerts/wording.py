@@ -48,7 +48,7 @@ def corroboration(watch: Watch, record: Reading | Synchrony) -> str:
     """A sentence to follow `change`, on what else the rule asked of the signal."""
     if isinstance(record, Synchrony):
         return ""
-    if watch.metric == "rhythmic_channels" and (hertz := record.companions["loud_rhythm"]):
+    if watch.metric == "rhythmic_channels" and (hertz := record.value("loud_rhythm")):
         loudness = record.companions["loudness"]
         return f" It is at {hertz:.1f} Hz, and {loudness:.1f} times as loud as usual."
     if watch.rule.max_ordinary_beats is not None:
