@@ -113,7 +113,7 @@ class Tiles:
             return Tile(subject.name, subject.label, subject.standby, rows)
         overview = snapshot.overview
         gravest = next((a for a in subject.alerts if rows and a.id == rows[0].id), None)
-        lead = subject.channel(gravest and gravest.channel) or subject.lead()
+        lead = subject.channel(gravest.channel if gravest else None) or subject.lead()
         now = numbers(snapshot.session, overview, subject, lead)
         watched = watched_measures(overview, subject, lead.channel)
         metric = next(

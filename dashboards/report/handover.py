@@ -101,7 +101,7 @@ def _bed(
 ) -> Bed:
     lasting = (event for event in own if event.end >= end)
     gravest = min(lasting, key=lambda event: gravity(event.lead), default=None)
-    stored = subject.channel(gravest and gravest.lead.channel) or subject.lead()
+    stored = subject.channel(gravest.lead.channel if gravest else None) or subject.lead()
     metric = (gravest and gravest.lead.metric) or ""
     then = numbers(session, overview, subject, stored, min(end, subject.last_t))
     if metric not in then.measures:
