@@ -59,8 +59,13 @@ class ChildProcess:
         """The child's next message. A child that sends none within `timeout` is killed."""
         assert self._process.stdout
         answered = threading.Event()
+
+        def kill_if_late() -> None:
+            if not answered.wait(timeout):
+                self._process.kill()
+
         if timeout is not None:
-            background.start("deadline", lambda: answered.wait(timeout) or self._process.kill())
+            background.start("deadline", kill_if_late)
         try:
             return pickle.load(self._process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError) as error:
