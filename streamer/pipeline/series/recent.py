@@ -75,7 +75,8 @@ class RecentBeats:
     def measures(self, t: float, *, has_window: bool) -> dict[str, float | None]:
         """`has_window` is whether enough of the recent beats were normal to measure them."""
         rate = irregularity = entropy = rise = math.nan
-        if self._spoiled.bit_count() <= RATE_BEATS / 2 and t - self._read_at <= LONG_HOLE:
+        most_spoiled = min(RATE_BEATS / 2, len(self._intervals))
+        if self._spoiled.bit_count() <= most_spoiled and t - self._read_at <= LONG_HOLE:
             # Fibrillation keeps its rate up to the scatter at which it would have been noise.
             most_scatter = NOISE.scatter if self._irregular else MOST_SCATTER
             rate = heart_rate(list(self._intervals), most_scatter=most_scatter)
