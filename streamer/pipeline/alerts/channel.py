@@ -80,6 +80,8 @@ class ChannelAlerts:
         """The levels of a reading, or None after a change to a baseline."""
         self._signal = Timer()
         self._t: float | None = None
+        self._restored_t: float | None = None
+        """The time of the state that was taken up. Readings up to it may be made again."""
         self._step = 0.0
         self.explained_at: float | None = None
         """When its alert last saw something in the subject that passes for a bad signal."""
@@ -90,7 +92,7 @@ class ChannelAlerts:
     def has_seen(self, reading: Reading) -> bool:
         if self._t is None or reading.t > self._t:
             return False
-        if not reading.levels:
+        if not reading.levels and self._restored_t is not None and reading.t <= self._restored_t:
             reading.levels.update(self._set_levels())
         return True
 
@@ -337,6 +339,7 @@ class ChannelAlerts:
         """If the rules have changed, a rule of the same metric and cause adopts an open alert."""
         self._t, self._step, self._signal = state["t"], state["step"], Timer(**state["signal"])
         self._shown, self.explained_at = None, state.get("explained_at")
+        self._restored_t = self._t
         self._flowed_at = state.get("flowed_at")
         if state["open"]:
             self._revive(state["timers"])
