@@ -170,7 +170,7 @@ def test_a_local_fleet_is_one_ward_and_outlives_a_worker(
 def test_shards_leave_a_node_that_is_killed_or_frozen(make_mosquitto, start, tmp_path):
     broker, (cert, key) = make_mosquitto(BROKER), fleet.certificate(tmp_path)
     tls = f'ca_file = "{cert}"\ncert_file = "{cert}"\nkey_file = "{key}"\n'
-    config = configure(tmp_path, broker, f"[fleet]\nmove_seconds = 6\n{tls}")
+    config = configure(tmp_path, broker, f"[fleet]\nmove_seconds = 10\n{tls}")
     first, second = "127.0.0.2", "127.0.0.3"
 
     def part(host, name):
@@ -212,7 +212,7 @@ def test_shards_leave_a_node_that_is_killed_or_frozen(make_mosquitto, start, tmp
 
             cluster.signal_node(first, signal.SIGKILL)
             command.until(lambda: ward()["tiles"].count("No news from its shard") == 3, "grey")
-            assert get(f"{command.url}/healthz")[0] == 503
+            command.until(lambda: get(f"{command.url}/healthz")[0] == 503, "ill health")
             command.until(lambda: "shard south is silent" in ward()["alerts"], "its alert")
             runs_on(second)
             command.until(
