@@ -97,7 +97,9 @@ def _rewrite_journal(
 ) -> None:
     """Give every device its model's beats, with the rows of all devices mixed in time order."""
     db.execute("CREATE TEMP TABLE pieces (turn, model INTEGER, t, position, samples, times)")
-    pasts = db.execute("SELECT channel, dtype, samples, times FROM journal").fetchall()
+    pasts = db.execute(
+        "SELECT channel, dtype, samples, times FROM journal WHERE type = 'samples'"
+    ).fetchall()
     assert len(pasts) == len({past[0] for past in pasts}), "each past should be one row"
     pieces = []
     for model, dtype, *blobs in pasts:
