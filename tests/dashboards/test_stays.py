@@ -37,7 +37,7 @@ def test_a_stay_from_its_first_beats_to_its_discharge(start, tmp_path, page):
     page.goto(monitor.url + "/subject")
     expect(page.locator("#waiting")).to_contain_text("Connected")
     assert "/north/" in page.url
-    send(2, 0.5)
+    send(5, 0.5)
     tracks, events = page.locator("#tracks"), page.locator("#events")
     expect(tracks).to_contain_text(re.compile(r"1[12]\d beats/min"))
     assert all(re.fullmatch(r"[45]\d\d ms", text) for text in column(page, "signal", "text"))
@@ -75,7 +75,7 @@ def test_a_stay_from_its_first_beats_to_its_discharge(start, tmp_path, page):
     form.get_by_role("button", name="Save").click()
     expect(page.locator("h1")).to_have_text(NAME)
     expect(page.get_by_role("button", name="Settings")).to_be_focused()
-    expect(events).to_contain_text(NAME)
+    expect(events).to_contain_text("threshold of “Loss of complexity in beat intervals” 20 %")
     expect(page.locator(".small-trend h2", has_text="Short-window")).to_have_count(0)
     with Session(path) as session:
         about = session.subject_settings("bed1")
