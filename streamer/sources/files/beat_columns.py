@@ -85,8 +85,9 @@ def _against_clock(source: Source, signal: Signal, tick: Tick | None, stamps: Fl
     if likely_interval_unit(signal.typical * seconds) != "s":  # The unit is at fault.
         return ""
     share = seconds / tick.seconds
-    is_summary = np.median(np.diff(stamps)) > 5 * signal.typical * seconds
-    if abs(share - 1) < 0.05 or not (tick.exact or share > 1.2 or is_summary):
+    steps = np.diff(stamps)  # Averages and samples come too seldom or too evenly to be beats.
+    is_sampled = np.median(steps) > 5 * signal.typical * seconds or np.ptp(steps) < 0.002
+    if abs(share - 1) < 0.05 or not (tick.exact or share > 1.2 or is_sampled):
         return ""
     return (
         f"the intervals of {signal.name} add up to {share:.0%} of the time that passes, so either "

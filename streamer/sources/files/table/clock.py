@@ -107,10 +107,12 @@ def number_clock(
         return Clock(scale, epoch if dated else None)
 
     named = (options.time_unit or column.unit or split_unit(title)[1] or title).lower()
+    expected = _expected_step(options.rate or rate, signals)
     if scale := TIME_UNITS.get(_SPELLINGS.get(named, named)) or seconds_per(named):
-        return clock(scale)
+        fits = not expected or scale in map(TIME_UNITS.get, _fitting(pace, expected, closely=True))
+        return clock(scale) if called_time or fits else None
     units = [name for name in ("s", "ms", "us", "ns") if clock(TIME_UNITS[name]).epoch is not None]
-    if expected := _expected_step(options.rate or rate, signals):
+    if expected:
         units = (_fitting(pace, expected, closely=not called_time) + units)[:1]
     elif pace and (called_time or units or pace.doubt < _KEEPS_TIME or _by_beats(stamps, signals)):
         if pace.rate > _FASTEST and clock(TIME_UNITS["d"]).epoch is not None:

@@ -52,12 +52,14 @@ def names_quantities(
     known = sum(len(key) > 1 and is_quantity(key) for key in counts)
     if len(counts) == 1:
         return bool(known) and not complete
-    if KEY_NAME.fullmatch(title) or 2 * known >= max(4, len(counts)):
+    if KEY_NAME.fullmatch(title):
         return True
-    # In any other language: the rows take turns, and share their times or differ in their level.
     keys = np.array([cell.strip() for cell in cells])
     first, second = (keys == key for key, _ in counts.most_common(2))
     turns = np.count_nonzero(np.diff(first[first | second]))
+    if 2 * known >= max(4, len(counts)):  # Tasks with such names would follow one another.
+        return bool(turns >= 10 or stamps is None or (np.diff(stamps) < 0).any())
+    # In any other language, the rows share their times, or take turns and differ in their level.
     if stamps is not None and np.isin(stamps[second], stamps[first]).mean() > 0.9:
         return all(np.mean(np.diff(stamps[rows]) > 0) > 0.9 for rows in (first, second))
     ranges = [np.quantile(np.nan_to_num(values[rows]), (0.1, 0.9)) for rows in (first, second)]

@@ -37,6 +37,8 @@ def test_a_clock_is_found_in_any_column_and_language(title, scale, read_text):
 
 def test_a_running_total_is_no_clock(read_text):
     speed = 3 + np.sin(TICKS / 400)
+    beats = read_text(table("exposure (s),rr", np.cumsum(speed[: len(RR)]), RR)).only
+    assert_allclose(beats.times, BEATS)
     with pytest.raises(UserError, match="no sample rate or times"):
         read_text(table("speed,km", speed, np.cumsum(speed) / 1000))
 
@@ -62,8 +64,9 @@ def test_the_clock_gives_the_unit_of_intervals(name, unit, ticks, read_text):
         (table("rr", np.rint(RR * 0.256)), "--unit 1/256s", {"unit": "1/256s"}),
         (table("# fs: 1000", RR), "--kind rr", {"kind": "rr"}),
         (table("time (ms),rr", BEATS * 360, RR), "--time-column none", {"time_column": "none"}),
+        (table("time,rr", range(len(RR)), RR), "--time-column none", {"time_column": "none"}),
     ],
-    ids=["unknown name", "two units", "the rate of the ECG", "a clock in samples"],
+    ids=["unknown name", "two units", "the rate of the ECG", "a clock in samples", "a count"],
 )
 def test_intervals_in_doubt_are_refused_with_a_flag_that_works(content, said, flags, read_text):
     with pytest.raises(UserError, match=said):
@@ -122,6 +125,8 @@ def test_remarks_on_rows_neither_split_them_nor_become_markers(read_text):
     for title, words in (("label", "VN"), ("quality", ("poor", "good"))):
         whole = read_text(table(f"rr,{title}", values, np.where(early, *words)))
         assert (len(whole.only.samples), whole.markers) == (len(RR), [])
+    tasks = np.repeat(["rest", "breathing", "steps"], len(ECG) // 3)
+    assert list(read_text(table("t,task,x", TICKS / 100, tasks, ECG))) == ["x"]
 
 
 def test_a_header_of_numbers_and_a_footer_of_text_are_no_samples(read_text):
