@@ -127,7 +127,7 @@ def analysis_figure(
     chosen = readings[readings["channel"].isin(channels)] if channels else readings
     groups = list(chosen.groupby(["subject", "channel"]))
     drawn = groups if channels else groups[:_MOST_CHANNELS]
-    series = [next(tabled_beats(beats, *key, own["kind"].iloc[0]), None) for key, own in drawn]
+    series = [next(tabled_beats(beats, s, c, own["kind"].iloc[0]), None) for (s, c), own in drawn]
     rows, columns = max(1, len(drawn)), 3 if any(series) else 2
     figure = plots.new_figure(plots.PAGE + 2 * columns - 3, 1.1 + 1.0 * rows)
     places = figure.add_gridspec(rows, columns)

@@ -96,7 +96,7 @@ def _swarm(y: Floats, extent: float) -> Floats:
     for level in np.unique(levels):
         beside = np.flatnonzero(levels == level)
         offsets[beside] = np.arange(len(beside)) - (len(beside) - 1) / 2
-    return offsets * min(0.09, _SPREAD / max(offsets.max(), 1))
+    return offsets * min(0.09, _SPREAD / max(float(offsets.max()), 1))
 
 
 def _draw_brackets(axes: Axes, people: People, places: dict[Cell, int], tests: Any) -> None:
@@ -138,4 +138,5 @@ def _draw_correlation(
         colour = plots.COLOURS[shade % len(plots.COLOURS)]
         axes.scatter(own["quantity"], own[measure.name], 10, colour, alpha=0.7, lw=0, label=label)
     plots.label(axes, people.group_column or "", _label(measure))
-    plots.legend(axes, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, handletextpad=0)
+    key = int(len(people.conditions) > 1)  # A lone key would pass for a person.
+    plots.legend(axes, loc="lower left", bbox_to_anchor=(0, 1), handlelength=key, markerscale=key)

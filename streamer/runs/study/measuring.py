@@ -181,7 +181,7 @@ def measure_beat_windows(
     starts = np.linspace(0, len(x) - size, math.ceil(2 * (len(x) - size) / size) + 1).astype(int)
     faults = [
         chief_fault(size, holes[first:last], most)
-        for first, last in np.searchsorted(places, np.c_[starts + 1, starts + size])
+        for first, last in np.asarray(np.searchsorted(places, np.c_[starts + 1, starts + size]))
     ]
     sound = [
         x[start : start + size] for start, fault in zip(starts, faults, strict=True) if not fault

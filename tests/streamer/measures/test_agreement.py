@@ -139,7 +139,8 @@ def test_all_ways_agree(kind, seed, tmp_path):
     of_the_moment = {name for name in names if settings.measures[name].trust == "own"}
     skipped = without | OF_TWO_CHANNELS | of_the_moment | {"ordinary_beats"}
     for name in set(names) - skipped - ({"delta"} if analysis.fit == "auto" else set()):
-        near = {"abs": 0.05} if name == "breath_rate" else {"rel": 1e-4}
+        decimals = settings.measures[name].decimals  # A reading is rounded, and a study is not.
+        near = {"rel": 1e-4} if decimals is None else {"abs": 0.5 * 10**-decimals}
         assert rows.get(name, of_index)[name] == pytest.approx(last[name], **near), name
 
 
