@@ -42,14 +42,16 @@ class ShardPages:
         if not (report and report.url and self.shard.shows_life):
             raise NoAnswerError
         client = AsyncHTTPClient(force_instance=True)
+        fetching = client.fetch(
+            f"{report.url.rstrip('/')}{ROUTE}?{query(ask=QUESTION.dump_json(question))}",
+            headers={"Authorization": f"Bearer {report.password}"},
+            ssl_options=self._tls,
+            request_timeout=seconds + 1,
+        )
+        # It is left to end by itself, as Tornado logs the error of one that was cancelled.
+        fetching.add_done_callback(asyncio.Future.exception)
         try:
-            async with asyncio.timeout(seconds):
-                response = await client.fetch(
-                    f"{report.url.rstrip('/')}{ROUTE}?{query(ask=QUESTION.dump_json(question))}",
-                    headers={"Authorization": f"Bearer {report.password}"},
-                    ssl_options=self._tls,
-                    request_timeout=seconds + 1,
-                )
+            response = await asyncio.wait_for(asyncio.shield(fetching), seconds)
             return ANSWERS[type(question)].validate_json(response.body)  # type: ignore[attr-defined]
         except (OSError, HTTPClientError, ValueError) as error:
             log.debug("No answer from the pages of %s", self.shard.name, exc_info=True)
