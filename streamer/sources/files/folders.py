@@ -14,6 +14,7 @@ _OTHER_SUFFIXES = frozenset(
 _OTHER_NAMES = re.compile(
     r"(readme|licen[cs]e|copying|changes|changelog|citation|authors|(sha|md)\d+sums)\b.*"
     r"|records|annotators|makefile|thumbs\.db|~\$.*|.*-(wal|shm|journal)|.*\.nii\.gz"
+    r"|.*\.entropulse-(alerts|lock)"
     r"|(.*_)?(participants|scans|sessions|events|channels|electrodes)\.tsv",
     re.I,
 )
