@@ -177,7 +177,7 @@ def test_no_row_or_report_joins_two_stays(command, tmp_path):
     assert rows["ci"].iloc[-1] == ep.modmse(noise(800).samples).index
     command("report", path, "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
-    assert (page.count("<h2 id="), page.count("Index over 100 beats"), page.count("aged 70")) == (
+    assert (page.count("<h2 id="), page.count("index over 100 beats"), page.count("aged 70")) == (
         3,
         3,
         1,
