@@ -111,7 +111,8 @@ KINDS: dict[str, KindFacts] = {
         replace(_BEATS, detrend=True),
         rank=2,
         waveform=False,
-        words=r"r ?r|rri|rrs|ibis?|bbi|ppi|nni|(rr|pp|pulse|nn|(inter ?)?beat) ?intervals?|rr(ms|data)",
+        words=r"r ?r|rri|rrs|rr(ms|data)|ibis?|bbi|ppi|nni"
+        r"|(rr|pp|pulse|nn|(inter ?)?beat) ?intervals?",
         labels=r"nn( m?s)?|(abp|art|bp|ppg|pleth) pi",
         colour=_GREEN,
         least_range=100,

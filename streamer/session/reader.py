@@ -320,7 +320,7 @@ class Session:
                 rest = iter(row.entries(self.layout(row.layout)))
                 heapq.heappush(turns, (*next(rest), rest))
             elif row:
-                yield first, row
+                yield int(first), row
 
     def _journal_rows(
         self, recent: dict[int, list[Block]], through: float

@@ -150,8 +150,8 @@ class Packer:
             if column := _column_for(key, index, value):
                 if not has_own_column or column[0] == "#":
                     places[column] = place
-                holder, at = (shape, key) if index is None else (shape[key], index)
-                holder[at] = 1.0 if column[0] == "$" else 1
+                holder: Any = shape if index is None else shape[key]
+                holder[key if index is None else index] = 1.0 if column[0] == "$" else 1
             elif value and type(value) is not bool and isinstance(value, float | int):
                 is_shared = False  # Its key cannot name a column, so it stays in the shape.
         if self._origin is not None:

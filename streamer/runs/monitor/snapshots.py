@@ -32,7 +32,8 @@ class Snapshots:
                 self._next.pop(event.subject, None)
         if not self._due or now < self._taken_at + 1:
             return {}
-        self._taken_at, taken = now, {}
+        self._taken_at = now
+        taken: dict[Key, bytes] = {}
         most = max(_FEWEST_A_SECOND, len(self._next) // _ROUND_SECONDS)
         for subject in list(islice(self._due, most)):
             del self._due[subject]
