@@ -70,7 +70,7 @@ class IntervalAudit:
         if block.stamps is None or len(block.stamps) == 1:
             # Arrivals show the sender's pace only while they are steady, and not held up.
             period = block.stamp - self._at
-            is_steady = abs(period - self._period) < period / 4
+            is_steady = abs(period - self._period) < period / 8
             return self._mend(block, block.stamped or block.skipped is None or is_steady)
         edges = [0, *(np.flatnonzero(np.diff(block.stamps) > _TOGETHER) + 1), len(block.stamps)]
         mended = []
