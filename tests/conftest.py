@@ -44,7 +44,7 @@ def data():
     """The folder of public recordings."""
     folder = os.environ.get("ENTROPULSE_DATA")
     if not folder or not Path(folder).is_dir():
-        missing("set ENTROPULSE_DATA to the folder of recordings (see docs/validation.md)")
+        missing("set ENTROPULSE_DATA to the folder of recordings (see docs/evidence.md)")
     return Path(folder).resolve()
 
 

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/validation.md and docs/alert-validation.md.
+"""Prints the full tables behind docs/evidence.md.
 
 ENTROPULSE_DATA=FOLDER python -m benchmarks.validation [SECTION ...]
 """
@@ -40,7 +40,7 @@ def main() -> None:
     if unknown := set(sections) - set(SECTIONS):
         parser.error(f"there is no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
     if not (data / "mitdb").is_dir():
-        parser.error("set ENTROPULSE_DATA to the folder that docs/validation.md describes")
+        parser.error("set ENTROPULSE_DATA to the folder that docs/evidence.md describes")
     for section in sections:
         print(import_module(f"benchmarks.validation.{section}").tables(data), flush=True)
 
