@@ -71,8 +71,10 @@ class SessionWriter:
             self.db = database.connect(path, write=True)
             # A commit survives the death of the process. For a power cut, see `flush_commits`.
             # Without `temp_store`, a statement of many rows copies each page to a temporary file.
+            # Without `secure_delete`, some builds of SQLite write zeros over each freed page.
             self.db.executescript(
                 """PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
+                   PRAGMA secure_delete = FAST;
                    PRAGMA journal_size_limit = 100000000; PRAGMA cache_size = -32768;
                    PRAGMA wal_autocheckpoint = 16000; PRAGMA temp_store = MEMORY;"""
             )
@@ -423,4 +425,6 @@ class SessionWriter:
             db.execute("DELETE FROM requests WHERE id <= ?", (update.requests_done,))
         if update.inputs is not None:
             rows = [(status["name"], fast_json.dumps(status)) for status in update.inputs]
-            db.executemany("INSERT OR REPLACE INTO inputs VALUES (?, ?)", rows)
+            # Unlike a replacement, this writes only the pages that have changed.
+            upsert = "ON CONFLICT DO UPDATE SET status = excluded.status"
+            db.executemany(f"INSERT INTO inputs VALUES (?, ?) {upsert}", rows)
