@@ -42,6 +42,14 @@ def past_beats(device: int) -> int:
     return PAST_BEATS + 7 * (device % MODELS)
 
 
+def intervals(model: int) -> np.ndarray:
+    """In ms. One is sent each second, so they must average a second over every minute, or the
+    monitor would find beats missing. Nor are two in a row equal, which could pass for a repeat."""
+    x = pink_noise(past_beats(MODELS - 1) + LONGEST_SECONDS, seed=model)
+    x = x - np.convolve(x, np.ones(60) / 60, "same")
+    return np.round(1000 + 40 * x) + np.arange(len(x)) % 2 / 2
+
+
 class Wearables:
     """Each device sends one beat a second at QoS 1, and they are spread evenly over the second."""
 
@@ -54,9 +62,7 @@ class Wearables:
         self.muted: set[int] = set()
         self.cpu = 0.0
         self._topics = [_text(topic) for topic in topics]
-        length = past_beats(MODELS - 1) + LONGEST_SECONDS
-        noises = (pink_noise(length, seed=model) for model in range(MODELS))
-        self.series = [[b"%.1f" % ms for ms in np.round(1000 + 40 * x)] for x in noises]
+        self.series = [[b"%.1f" % ms for ms in intervals(model)] for model in range(MODELS)]
         self._published = self._answered = 0
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._keep_sending, daemon=True)
