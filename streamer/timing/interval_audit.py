@@ -20,7 +20,9 @@ _CLOCK_ERROR = 0.03
 _EVIDENCE_SECONDS, _EVIDENCE_BEATS = 2.5, 3
 """The least time, and the fewest different intervals, that can show a sender to be repeating."""
 _AUDIT_SECONDS = 120.0
-"""The sums start again after this long."""
+"""After this long the sums start again, and a sender whose sum has fitted is trusted again."""
+_SOONER = 1.1
+"""Repeats claim at least this many times the time that they take to come."""
 _TOGETHER = 0.05
 """Seconds. Intervals whose stamps are this close came in one report."""
 _MANY_SKIPPED = 20
@@ -60,7 +62,7 @@ class IntervalAudit:
     def restart(self) -> None:
         """After a gap, the sums say nothing."""
         self._start: float | None = None
-        self._sum = self._fresh_sum = self._owed = self._lateness = 0.0
+        self._sum = self._fresh_sum = self._too_soon = self._owed = self._lateness = 0.0
         self._fresh = self._withheld = self._skipped = 0
 
     def mend(self, block: StampedBlock) -> list[StampedBlock]:
@@ -122,7 +124,7 @@ class IntervalAudit:
             self.restart()
             self._start = self._kept_at = at
             return fresh if self._repeats else values
-        self._add_up(at - self._start, seconds, sum(fresh) * self._unit, len(fresh))
+        self._add_up(at - self._start, seconds, fresh)
         kept = fresh if self._repeats else values
         if not kept:
             self._withheld += 1
@@ -145,23 +147,26 @@ class IntervalAudit:
                 return values[size:]
         return values
 
-    def _add_up(self, elapsed: float, seconds: float, fresh_seconds: float, fresh: int) -> None:
-        """A sender repeats if its sum is well over the clock, and fits it without the repeats."""
+    def _add_up(self, elapsed: float, seconds: float, fresh: list[float]) -> None:
+        """A sender repeats if its sum is well over the clock and fits it without the repeats, and
+        if those come too soon to be beats. A heart's own equal intervals take their time."""
         self._sum += seconds
-        self._fresh_sum += fresh_seconds
-        self._fresh += fresh
-        if self._repeats:
-            return
-        if self._sum - elapsed > _LATENCY + _CLOCK_ERROR * elapsed:
+        self._fresh_sum += (fresh_seconds := sum(fresh) * self._unit)
+        self._fresh += len(fresh)
+        if fresh_seconds < seconds:
+            self._too_soon += seconds - _SOONER * self._period
+        slack = _CLOCK_ERROR * elapsed
+        is_over = self._sum - elapsed > _LATENCY + slack
+        if is_over and not self._repeats:
             is_enough = elapsed >= _EVIDENCE_SECONDS and self._fresh >= _EVIDENCE_BEATS
-            fits = self._fresh_sum - elapsed < 1 + _CLOCK_ERROR * elapsed
-            if is_enough and fits:
+            if is_enough and self._fresh_sum - elapsed < 1 + slack and self._too_soon > 0:
                 self._repeats, self._fresh = True, 0
                 self._tell("repeats", _REPEATS)
             elif elapsed > _AUDIT_SECONDS and self._sum > 1.2 * elapsed:
                 self._tell("surplus", _SURPLUS)
         if elapsed > _AUDIT_SECONDS:
-            self._start, self._sum, self._fresh_sum, self._fresh = self._at, 0.0, 0.0, 0
+            self._repeats &= is_over
+            self._start, self._sum, self._fresh_sum, self._too_soon = self._at, 0.0, 0.0, 0.0
 
     def _equal_intervals(self, unexplained: float, interval: float) -> int:
         """How many of the withheld repeats were beats, since the clock has room for them.

@@ -119,6 +119,15 @@ def test_a_spell_of_nothing_but_zeros_is_a_gap(way):
     assert lost == pytest.approx(600 - len(feed.samples()), abs=4)
 
 
+@pytest.mark.parametrize("late", [0, 3])
+@pytest.mark.parametrize("too_long", [1, 1.05])
+def test_an_honest_sender_keeps_its_equal_intervals(late, too_long):
+    rr = heart()
+    beats = np.maximum(1 + np.cumsum(rr) / 1000, 1.8 + late)
+    feed = by_mqtt((at, [x]) for at, x in zip(beats, (too_long * rr).tolist(), strict=True))
+    assert feed.samples().tolist() == (too_long * rr).tolist()
+
+
 def test_a_recording_that_is_sent_fast_is_left_alone(caplog):
     rr = heart(n=900)
     feed = by_mqtt((at / 2, values) for at, values in reports(rr, 1.0, "right"))
