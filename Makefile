@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-quick test-lowest lint
+.PHONY: demo test test-quick test-lowest lint reference
 
 demo: $(VENV)/.installed
 	$(BIN)/entropulse demo $(ARGS)
@@ -26,6 +26,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Rewrites docs/reference from the declarations in the source.
+reference: $(VENV)/.installed
+	$(BIN)/python docs/reference/generate.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

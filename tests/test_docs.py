@@ -1,4 +1,4 @@
-"""The manual's examples run, and what it points to exists."""
+"""The manual's tutorials and examples run, its reference is current, and its links hold."""
 
 import re
 import shlex
@@ -6,24 +6,29 @@ import subprocess
 import sys
 import tomllib
 
+import pandas as pd
 import pytest
 import typer
 
+from docs.reference import generate
 from entropulse._commands import app
 from streamer.settings import Settings
 from streamer.settings.loading import tables_in, validate
-from tests.support import ROOT
-from tests.support.commands import entropulse
+from tests.support import ROOT, SAMPLES
+from tests.support.commands import entropulse, records_in, unique
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+LAB = DOCS / "lab.md"
 
 
 def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text("utf-8"))
 
 
-def pages_with(language):
-    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+def pages_with(language, but=None):
+    pages = [page for page in PAGES if page != but and blocks(page, language)]
+    return [pytest.param(page, id=page.name) for page in pages]
 
 
 def command_lines(page):
@@ -38,13 +43,15 @@ def command_lines(page):
     ]
 
 
-@pytest.mark.parametrize("page", pages_with("python"))
-def test_python_examples_run(page, tmp_path):
-    code = "\n".join(blocks(page, "python"))
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
-    )
+def python(code, folder):
+    done = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", pages_with("python", but=LAB))
+def test_python_examples_run(page, tmp_path):
+    python("\n".join(blocks(page, "python")), tmp_path)
 
 
 @pytest.mark.parametrize("page", pages_with("toml"))
@@ -66,21 +73,98 @@ def test_every_command_line_parses():
 def test_the_first_steps_run_as_written(tmp_path):
     (tmp_path / "tests").symlink_to(ROOT / "tests")
     offline = ("analyze", "export", "report", "init", "check")
-    lines = [line for line in command_lines(ROOT / "docs/getting-started.md") if line[0] in offline]
+    pages = (DOCS / "getting-started.md", DOCS / "configuration.md")
+    lines = [line for page in pages for line in command_lines(page) if line[0] in offline]
     assert {line[0] for line in lines} == set(offline)
     for line in lines:
         entropulse(*line, cwd=tmp_path)
 
 
+def test_the_first_study_finds_what_its_tutorial_says(tmp_path):
+    python(blocks(DOCS / "research.md", "python")[0], tmp_path)
+    entropulse(*command_lines(DOCS / "research.md")[0], "--contrasts", "found.csv", cwd=tmp_path)
+    found = pd.read_csv(tmp_path / "found.csv").query("significant")
+    assert found[["measure", "among", "higher"]].values.tolist() == [["ci", "task", "control"]]
+    assert "<svg" in (tmp_path / "report.html").read_text("utf-8")
+    assert list((tmp_path / "figures").glob("contrast-*.pdf"))
+
+
+def test_the_lab_session_goes_from_a_device_to_mne(start, tmp_path):
+    """As written, but shorter, and with names that no other test's streams have."""
+    changes = {name: unique(name) for name in ("Muse", "experiment", "p01")}
+    changes |= {"range(30)": "range(6)", "tmax=20": "tmax=2"}
+
+    def ours(text):
+        return re.sub("|".join(map(re.escape, changes)), lambda match: changes[match[0]], text)
+
+    feedback, in_mne = map(ours, blocks(LAB, "python"))
+    run, *exports = ([ours(word) for word in line] for line in command_lines(LAB)[:3])
+    (tmp_path / "lab.toml").write_text(ours(blocks(LAB, "toml")[0]), "utf-8")
+    headband = (ROOT / "examples" / "simulated_muse.py").read_text("utf-8")
+    start("-c", ours(headband), program=[sys.executable])
+    monitor = start(*run, "--headless", "--port", 0, "--jsonl")
+    monitor.until(lambda: any(r["sampen"] for r in monitor.records("reading")), "an entropy")
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", feedback], **pipes) as script:
+        try:
+            monitor.says(f"Following the LSL stream .?{changes['experiment']}")
+            before = len(monitor.records("reading"))  # It says so just before it connects.
+            monitor.until(lambda: len(monitor.records("reading")) > before + 8, "later readings")
+            bars = script.communicate("\n", timeout=90)[0]
+        finally:
+            script.kill()
+    assert set(re.findall(r"eyes (\w+) +\d\.\d\d #+", bars)) == {"open", "closed"}
+    monitor.stop()
+
+    for line in exports:
+        entropulse(*line, cwd=tmp_path)
+    alpha = dict(re.findall(r"Alpha with eyes (\w+): (\d+)", python(in_mne, tmp_path)))
+    assert int(alpha["closed"]) > 2 * int(alpha["open"])
+
+
+def test_the_ward_tutorial_explains_every_default_rule():
+    """Its one command, the demo, runs in tests/entropulse/test_live.py."""
+    page = (DOCS / "ward.md").read_text("utf-8").lower()
+    rows = [set(re.findall(r"\w+", line)) for line in page.splitlines() if line.startswith("|")]
+    titles = {row[1].lower().split(" in ")[0] for row in generate.rule_rows()}
+    assert [title for title in titles if not any(set(title.split()) <= row for row in rows)] == []
+
+
+def without_code(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text("utf-8"))
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", without_code(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """The file and the anchor of each, but for those to the web."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", without_code(page))
+    return [((page.parent / (path or page.name)).resolve(), anchor) for path, anchor in found]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert [
+        f"{path.name}#{anchor}"
+        for path, anchor in links(page)
+        if not path.exists() or (anchor and anchor not in anchors(path))
+    ] == []
 
 
 def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert set(PAGES[1:]) - {path for path, _ in links(PAGES[0])} == set()
+
+
+def test_the_reference_is_current():
+    stale = [
+        path.name for path, text in generate.pages().items() if path.read_text("utf-8") != text
+    ]
+    assert stale == [], "run: make reference"
 
 
 def keys_of(model):
@@ -90,7 +174,20 @@ def keys_of(model):
             yield from keys_of(table)
 
 
-def test_every_setting_is_in_the_manual():
-    manual = " ".join(page.read_text("utf-8") for page in PAGES)
-    code = " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", manual))
-    assert set(keys_of(Settings)) - set(re.findall(r"\w+", code)) == set()
+def names_in(page):
+    code = re.findall(r"`[^`]+`", (DOCS / "reference" / page).read_text("utf-8"))
+    return set(re.findall(r"\w+", " ".join(code)))
+
+
+def test_every_setting_is_in_the_reference():
+    assert set(keys_of(Settings)) - names_in("settings.md") == set()
+
+
+def test_every_field_that_is_sent_is_in_the_reference():
+    """A reading also has fields that the pipeline adds by name."""
+    files = ("beats.csv", "beats_beatscope.Txt", "ecg_labchart.txt", "field/eeg_mains_hum.edf")
+    runs = (entropulse("analyze", SAMPLES / name, "--jsonl", "--beats") for name in files)
+    sent = {key for done in runs for record in records_in(done.stdout) for key in record}
+    assert {"ci_baseline", "brs_lf_coherence", "mains", "interval"} <= sent
+    sent = {re.sub(r"_(baseline|low|high)$", "", key) for key in sent}
+    assert sent - names_in("fields.md") - names_in("measures.md") == set()

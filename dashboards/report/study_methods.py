@@ -14,7 +14,8 @@ _REFERENCES = {
     "sampen": "Richman and Moorman, Am. J. Physiol. Heart Circ. Physiol. 278:H2039 (2000).",
     "modmse": "Wu et al., Physica A 392:5865 (2013).",
     "index": "Lee, Mazzucco, Rothwell, Payne and Webb, Blood Pressure Complexity Discriminates "
-    "Pathological Beat-to-Beat Variability as a Marker of Vascular Aging.",
+    "Pathological Beat-to-Beat Variability as a Marker of Vascular Aging, "
+    "J. Am. Heart Assoc. 11:e022865 (2022).",
     "mdea": "Mahmoodi, Kerick, Grigolini, Franaszczuk and West, Sci. Rep. 13:11433 (2023).",
 }
 

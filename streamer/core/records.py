@@ -54,43 +54,76 @@ class Reading:
     type: ClassVar[str] = "reading"
 
     subject: str
+    """Whose signal it is."""
     channel: str
+    """The signal's name. A series of beats found in a waveform is named as in ``ECG.rr``."""
     kind: str
+    """What sort of signal it is, such as ``eeg`` or ``rr``."""
     t: float
+    """When the windows end."""
     delta: float | None = None
+    """The scaling index δ."""
     delta_r2: float | None = None
+    """The R² of the line whose slope is δ."""
     ci: float | None = None
+    """The complexity index."""
     sampen: float | None = None
+    """Sample entropy, which is the first value of `curve`."""
     curve: list[float | None] | None = None
+    """The ModMSE curve: the sample entropy at each scale."""
     quality: Quality = "ok"
     """The quality of the window behind `ci`, `sampen` and `curve`."""
     delta_quality: Quality = "ok"
     """The quality of the longer window behind `delta`."""
     stripe: float | None = None
+    """The stripe that was used for δ, as a share of the range."""
     span: float = 0.0
     """The seconds that the window behind `ci` covers."""
     delta_span: float = 0.0
+    """The seconds that the window behind `delta` covers."""
     missing: float = 0.0
     """The share of the window behind `ci` that was lost or left out, and joined across."""
     delta_missing: float = 0.0
+    """The same share of the window behind `delta`."""
     companions: dict[str, float | None] = field(default_factory=dict)
-    """The measures that have no field here. Each is a field of its own in JSON."""
+    """The measures that have no field here, and what goes with them. In JSON each is a field:
+
+    - ``MEASURE``: Each other measure that the channel has, under its own name.
+    - ``delta_long_r2``, ``delta_long_beats``: The R² of `delta_long`, and the beats behind it.
+    - ``brs_lf_coherence``, ``brs_hf_coherence``: The coherence behind each baroreflex gain. Under
+      0.5, that gain is null.
+    - ``cohort_ci_q1``, ``cohort_ci_median``, ``cohort_ci_q3``: Lee et al.'s quartiles of the index
+      of a pressure, where the subject's `age` or `sex` is set. They are no normal range.
+    - ``cohort_cv_q1``, ``cohort_cv_median``, ``cohort_cv_q3``: The same for its `cv`.
+    - ``left_out``: Which of the last 52 beats were left out, if any was since the last reading.
+      Bit k of this number stands for the beat k before this reading's.
+    """
     levels: dict[str, float | None] = field(default_factory=dict)
-    """``<metric>_baseline``, ``<metric>_low`` and ``<metric>_high`` as the alert rules had them
-    at this reading. Each is a field of its own in JSON."""
+    """As the alert rules had them at this reading. In JSON each is a field:
+
+    - ``MEASURE_baseline``: The baseline of a measure that a rule watches, once it has one.
+    - ``MEASURE_low``, ``MEASURE_high``: The nearest threshold on each side. A limit that a rule
+      sets on another measure, such as `max_drift`, is that measure's ``_high``.
+    - ``MEASURE_pinned``: True while that baseline is pinned.
+    """
     beats: tuple[Any, Any] | None = None
     """Inside the pipeline only: the window's times and values, until other series are paired."""
     failures: dict[str, str] | None = None
     """Inside the pipeline only: what went wrong with the function of each measure that failed."""
     delta_linear: bool | None = None
-    """False where S(L) is no line, so that δ is a trend only. None where there is no δ."""
+    """False where `delta_r2` is under 0.9, so that δ is a trend only. None where there is no δ."""
     delta_event_share: float | None = None
+    """The share of the samples that are events. From 0.9, δ rests on the few that are not."""
     delta_fast: float | None = None
     """δ at lags within one cycle, over the window behind `ci`. `quality` applies to it."""
     delta_fast_r2: float | None = None
+    """The R² of the line whose slope is `delta_fast`."""
     chosen: dict[str, float] = field(default_factory=dict)
-    """What the pipeline has chosen for the channel, and keeps: ``mains`` and ``mains_since``, and
-    ``fit_from_lag`` and ``fit_to_lag``. Each is a field of its own in JSON."""
+    """What the pipeline has chosen for the channel, and keeps. In JSON each is a field:
+
+    - ``mains``, ``mains_since``: The frequency of the hum that is removed, in Hz, and since when.
+    - ``fit_from_lag``, ``fit_to_lag``: The lags that ``fit = "auto"`` chose, in samples.
+    """
 
     def value(self, name: str) -> float | None:
         """Of any measure, trusted or not."""
@@ -99,15 +132,22 @@ class Reading:
 
 @dataclass(slots=True)
 class Beat:
+    """A heartbeat that was found in a waveform, whether or not the cleaning kept it."""
+
     type: ClassVar[str] = "beat"
 
     subject: str
+    """Whose signal it is."""
     channel: str
+    """The waveform that it was found in."""
     t: float
+    """When it came."""
     interval: float | None = None
     """Seconds since the beat before; None for the first after a gap."""
     sbp: float | None = None
+    """Its systolic pressure, if the waveform is a pressure."""
     dbp: float | None = None
+    """Its diastolic pressure, likewise."""
 
 
 @dataclass(slots=True)
@@ -117,11 +157,15 @@ class Synchrony:
     type: ClassVar[str] = "synchrony"
 
     subject: str
+    """Whose signals they are."""
     t: float
+    """When the span ends."""
     span: float
+    """The seconds that the correlations cover."""
     channels: list[str]
+    """The channels that took part."""
     r: list[float | None]
-    """A correlation for each pair, in the order of ``itertools.combinations(channels, 2)``."""
+    """A correlation for each pair of `channels`, in the order 1–2, 1–3, …, 2–3, and so on."""
     chance: list[float | None]
     """For each pair, the correlation that unrelated curves exceed with probability `alpha`."""
     synchrony: float | None
@@ -129,31 +173,47 @@ class Synchrony:
     synchrony_chance: float | None
     """The chance level of that mean."""
     alpha: float
+    """How often unrelated channels may exceed a chance level."""
     levels: dict[str, float | None] = field(default_factory=dict)
+    """As the alert rules had them at this record. In JSON each is a field:
+
+    - ``synchrony_baseline``, ``synchrony_low``, ``synchrony_high``, ``synchrony_pinned``: As in a
+      reading, where a rule watches synchrony.
+    """
 
 
 @dataclass(slots=True)
 class Alert:
-    """One step in the life of an alert. `id` stays for the episode; `step` counts from 1."""
+    """One step in the life of an alert."""
 
     type: ClassVar[str] = "alert"
 
     id: str
+    """The same for every step of one alert."""
     step: int
+    """Counts those steps, from 1."""
     state: AlertState
+    """What happened in this step."""
     class_: Literal["physiological", "technical"]
+    """Whether the person's signal changed, or something cannot be measured."""
     subject: str
-    """Empty for an alert about the monitor itself."""
+    """Whom it concerns. Empty for an alert about the monitor itself."""
     channel: str
-    """Empty for one about a subject's synchrony. For the monitor, the part concerned."""
+    """Its channel. Empty for a subject's synchrony. For the monitor, the part concerned."""
     metric: str | None
+    """The measure that crossed its threshold."""
     t: float
+    """The time of this step."""
     message: str
+    """What changed, from what, and for how long, in words."""
     priority: Priority = "medium"
+    """How urgent it is."""
     cause: str = ""
     """``drop``, ``rise``, ``low`` or ``high``; for a technical alert, a quality or a fault."""
     value: float | None = None
+    """The value of `metric`."""
     baseline: float | None = None
+    """The usual value of `metric`, if the rule compares with one."""
     since: float | None = None
     """When the change began."""
     until: float | None = None
@@ -167,7 +227,7 @@ class Alert:
     title: str | None = None
     """That rule's title."""
     closed: Closing | None = None
-    """On a ``cleared`` step, what ended the alert if the signal did not recover."""
+    """On a ``cleared`` step, what ended the alert, such as ``standby``. None after a recovery."""
 
     @property
     def onset(self) -> float:
@@ -182,9 +242,13 @@ class Marker:
     type: ClassVar[str] = "marker"
 
     subject: str
+    """Whom it concerns."""
     t: float
+    """The moment that it marks, or the start of the stretch."""
     text: str
+    """What it says."""
     source: str = ""
+    """Where it came from: an input, ``dashboard``, ``monitor``, or ``mains`` for news of hum."""
     duration: float = 0.0
     """In seconds, for a note on a stretch of time."""
 

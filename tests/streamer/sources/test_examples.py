@@ -57,9 +57,9 @@ def test_chest_straps(mosquitto, listen, device, monkeypatch):
 
 
 def test_the_recipes_for_a_muse_and_an_openbci_board(listen):
-    recipes = re.findall(r"(?ms)^```toml\n(.*?)^```", (ROOT / "docs/recipes.md").read_text("utf-8"))
+    recipes = re.findall(r"(?ms)^```toml\n(.*?)^```", (ROOT / "docs/lab.md").read_text("utf-8"))
     tag = unique()
-    tables = [t | {"source_id": f"{tag}*"} for text in recipes for t in tomllib.loads(text)["lsl"]]
+    tables = [tomllib.loads(text)["lsl"][0] | {"source_id": f"{tag}*"} for text in recipes]
     electrodes = ["TP9", "AF7", "AF8", "TP10"]
     muse = outlet("Muse", "EEG", [*electrodes, "Right AUX"], 256, id=f"{tag}1")
     board = outlet("obci_eeg1", "EEG", [], 250, id=f"{tag}2", width=8)
@@ -67,8 +67,8 @@ def test_the_recipes_for_a_muse_and_an_openbci_board(listen):
     push(muse, noise(0, 20, (512, 5)), 256, start=time.time())
     push(board, noise(40_000, 20, (500, 8)), 250)
     monitor.has(512 * 4 + 500 * 8)
-    assert heard(monitor) == {("Muse", name, "eeg", 256) for name in electrodes} | {
-        ("obci_eeg1", name, "eeg", 250) for name in tables[1]["labels"]
+    assert heard(monitor) == {("p01", name, "eeg", 256) for name in electrodes} | {
+        ("p01", name, "eeg", 250) for name in tables[1]["labels"]
     }
 
 
