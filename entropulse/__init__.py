@@ -24,7 +24,7 @@ if _TYPE_CHECKING:
     from entropulse._surrogates import surrogate_test
     from streamer.measures.plugins import measure
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "AnalysisResult",
     "EntropyResult",

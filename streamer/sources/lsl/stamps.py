@@ -12,7 +12,7 @@ from streamer.timing.arrays import Flags, Floats
 _UNITS = {"milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _CALENDAR = (1e9, 5e9)
 """Unix seconds, from 2001 to 2128. No count from a power-on in seconds is a thousand times that."""
-_REMEMBERED_SECONDS, _REMEMBERED_PULLS = 30.0, 400
+_REMEMBERED_SECONDS, _REMEMBERED_PULLS = 30.0, 200
 
 
 def unix_unit(stamp: float) -> tuple[str, float] | None:
@@ -47,9 +47,11 @@ class Repeats:
         return repeats
 
     def _search(self, stamps: Floats, sums: Floats) -> Flags | None:
-        earlier = [pull for pull in self._recent if pull[1][-1] >= stamps.min()]
-        all_stamps = np.concatenate([*(pull[1] for pull in earlier), stamps])
-        if len(np.unique(all_stamps)) == len(all_stamps):
+        first = float(stamps.min())
+        earlier = [pull for pull in self._recent if pull[1][-1] >= first]
+        same_stamp = np.isin(np.concatenate([[], *(pull[1] for pull in earlier)]), stamps)
+        their_sums = np.concatenate([[], *(pull[2] for pull in earlier)])[same_stamp]
+        if not np.isin(their_sums, sums).any() and len(np.unique(stamps)) == len(stamps):
             return None  # They only overlap, as those of a sender with jitter do.
         seen = {run for _, *pull in earlier for _, run in _runs(*pull)}
         repeats = np.zeros(len(stamps), np.bool_)
