@@ -91,6 +91,10 @@ def file_account(ward: Ward) -> dict[str, int]:
             earlier = {stored.channel.subject for stored in old.channels()}
             intact &= _contents(old, old) == _contents(session, old)
 
+    # The run that raised these was killed before it could store their samples.
+    unsaved = {alert["id"] for alert in alerts if alert.get("closed") == "unsaved"}
+    saved = [alert for alert in alerts if alert["id"] not in unsaved]
+
     def differing(ours: list[dict], sort: str, *fields: str) -> int:
         a, b = (
             Counter(
@@ -109,7 +113,10 @@ def file_account(ward: Ward) -> dict[str, int]:
         "readings unlike an unbroken run's, unexplained": differing(readings, "reading", "ci"),
         "alert steps": len(alerts),
         "physiological alert steps": sum(a["class"] == "physiological" for a in alerts),
-        "of those, unlike an unbroken run's, unexplained": differing(alerts, "alert", "state"),
+        "of those, sent by a run that could not store them": sum(
+            a["class"] == "physiological" and a["id"] in unsaved for a in alerts
+        ),
+        "of those, unlike an unbroken run's, unexplained": differing(saved, "alert", "state"),
         "alert steps doubled, unexplained": len(alerts) - len(_steps(alerts)),
         "damage to the file, unexplained": int(not intact),
         "tracebacks in the logs, unexplained": sum("Traceback" in x for g in ward.logs for x in g),

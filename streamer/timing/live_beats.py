@@ -61,12 +61,14 @@ class LiveBeatTimer:
             "checked": self._checked,
             "size": self._size,
             "usual": self._usual,
+            "steady": self._jitter < _STEADY_STAMPS,
         }
 
     def restore(self, state: Json) -> None:
         self.offset, self._stamp, self._size = state["offset"], state["stamp"], state["size"]
         self._checked, self._usual = state["checked"], state["usual"]
         self._since_check = self._size
+        self._jitter = 0.0 if state.get("steady") else 1.0
 
     def place(
         self, block: StampedBlock, values: list[float], times: list[float], gaps: dict[int, int]

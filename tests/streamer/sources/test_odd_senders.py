@@ -158,6 +158,18 @@ def test_a_real_pause_stays_a_gap_of_its_own_length(set_by, uploaded):
     assert feed.settle().gaps() == [(100, 100)]
 
 
+def test_a_single_beat_that_is_lost_during_a_restart_is_a_gap():
+    positions = None
+    for beats in (range(50), range(51, 60)):
+        feed = MqttFeed(positions)
+        for n in beats:
+            feed.send(
+                TOPIC, {"kind": "rr", "t": ORIGIN + 1 + 0.4 * n, "samples": [400]}, 1 + 0.4 * n
+            )
+        positions = feed.settle().positions
+    assert feed.gaps() == [(0, 1)]
+
+
 @pytest.mark.parametrize("jump_at", [1500, 1503])
 def test_lsl_stamps_that_jump_while_samples_come_on_time_make_no_gap(jump_at):
     feed, times = LslFeed(100), 1 + np.arange(3000) / 100
