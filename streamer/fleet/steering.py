@@ -86,7 +86,9 @@ class Steering:
             try:
                 if self.client.status in ("closed", "failed"):
                     self.client = await connect()
-                identity = await asyncio.wait_for(self.client.scheduler.identity(), _CALL_SECONDS)
+                # Python 3.11's wait_for can swallow a cancellation, and this loop would go on.
+                async with asyncio.timeout(_CALL_SECONDS):
+                    identity = await self.client.scheduler.identity()
             except Exception:
                 log.debug("No answer from the scheduler", exc_info=True)
             else:
@@ -152,8 +154,8 @@ class Steering:
             if address := shard.where_to_start(self._workers, others):
                 shard.worker, refusal = address, None
                 try:
-                    call = self._call(address, hosting.start, shard.plan, shard.look)
-                    refusal = await asyncio.wait_for(call, _CALL_SECONDS)
+                    async with asyncio.timeout(_CALL_SECONDS):
+                        refusal = await self._call(address, hosting.start, shard.plan, shard.look)
                 except Exception as error:
                     self._note_failure(address, error)
                 shard.sent(address, refusal)

@@ -61,7 +61,7 @@ class LiveBeatTimer:
             "checked": self._checked,
             "size": self._size,
             "usual": self._usual,
-            "steady": self._jitter < _STEADY_STAMPS,
+            "steady": bool(self._jitter < _STEADY_STAMPS),
         }
 
     def restore(self, state: Json) -> None:
