@@ -195,8 +195,9 @@ def test_a_record_that_always_fails_is_passed_and_at_last_set_aside(receiving, m
     assert (output.pending, output.dropped) == (1, 0)  # Time alone gives nothing up.
     assert "500" in output.failure
     monitor.emit(*(alert(f"c{n}", subject="bed2") for n in range(25)))
-    wait_for(lambda: len(hook.accepted) == 26 and not output.failure)
-    assert (output.pending, output.dropped) == (0, 1)
+    # The receiver notes a message before it answers, so the last may still be pending.
+    wait_for(lambda: len(hook.accepted) == 26 and not (output.failure or output.pending))
+    assert output.dropped == 1
 
 
 def test_a_webhook_that_refuses_everything_loses_nothing_and_keeps_order(run, keep, monkeypatch):
